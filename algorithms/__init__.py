@@ -1,0 +1,1 @@
+"""What picks a design: RLlib algorithms, their policies, and classical solvers."""

@@ -1,0 +1,1 @@
+"""The world: rooms, channels, beams and Gymnasium envs. Imports neither Ray nor torch."""

@@ -1,0 +1,1 @@
+"""What a person runs: the `fas` command, runs, sweeps, figures and reports."""

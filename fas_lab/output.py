@@ -1,0 +1,32 @@
+"""Writes files so that a crash or a full disk never leaves half of one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from fas_env.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a scratch path with the same suffix, which becomes `path` if the block succeeds.
+
+    The scratch file is made at once, so an unwritable place is an `InputError` before the work starts.
+    """
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
+    try:
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch.touch()
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        cause = (
+            "a file stands where a folder is needed" if isinstance(error, FileExistsError) else error.strerror
+        )
+        raise InputError(f"cannot write {path}: {cause or error}") from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

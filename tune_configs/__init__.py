@@ -1,0 +1,1 @@
+"""Sweep files that `fas sweep` finds by name."""
