@@ -6,22 +6,28 @@ a round and so stalls at high SNR: each round therefore ends in a water-filling 
 points. The sum-rate is not concave, so the iteration also starts from subsets of the users.
 """
 
+import functools
+import itertools
 import math
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.beamforming import structured_beams
 
 ROUNDS = 100
 _TOLERANCE_NATS = 1e-9
-# A subset is iterated if, with equal shares, it comes this close to the best rate so far.
+# With up to this many users, every subset of them is a candidate start.
+_ALL_SUBSETS_USERS = 10
+# The best candidates are iterated if, with equal shares, they come this close to the best rate so far.
 _PROMISING_NATS = 0.3
 _SMALLEST_SHARE = 1e-12
 _HALVINGS = 4
 
-_kernel = numba.njit(cache=True, error_model="numpy")
+# No reference counts and no Python wrappers: the callers pass in all scratch arrays.
+_kernel = register_jitable(_nrt=False, error_model="numpy")
 
 
 def wmmse_beams(channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS) -> Complexes:
@@ -48,11 +54,18 @@ def wmmse_shares(
     scaled = np.ascontiguousarray(channels * math.sqrt(power_w / noise_w), dtype=complex)
     scaled = scaled.reshape(-1, users, antennas)
     shares, nats = np.empty((len(scaled), users)), np.empty(len(scaled))
-    _solve_batch(scaled, rounds, shares, nats, np.empty((2, users, users), complex), np.empty((5, users)))
+    switches = _switches(users)
+    scratch = np.empty((2, users, users), complex), np.empty((5, users)), np.empty(len(switches))
+    _solve_batch(scaled, int(rounds), switches, shares, nats, *scratch)
     return shares.reshape(*batch, users), nats.reshape(batch) / math.log(2)
 
 
-# The kernels take their scratch arrays as arguments and use plain loops, which keeps the compile short.
+@functools.cache
+def _switches(users: int) -> Floats:
+    """Rows (..., K) of 0 and 1: the users that a candidate start switches on or off."""
+    most = users if users <= _ALL_SUBSETS_USERS else 2
+    groups = (group for size in range(1, most + 1) for group in itertools.combinations(range(users), size))
+    return np.array([[user in group for user in range(users)] for group in groups], dtype=float)
 
 
 @_kernel
@@ -142,31 +155,32 @@ def _water_fill(gains: Floats, prices: Floats, shares: Floats) -> None:
 
 
 @_kernel
-def _iterate(
-    gram: Complexes, shares: Floats, rate: float, rounds: int, swept: Complexes, work: Floats
-) -> float:
-    """Improves `shares` in place, given their `rate` and `swept` from `_uplink_rate`. Returns the new rate."""
+def _copy(source: Floats, target: Floats) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@_kernel
+def _iterate(gram: Complexes, shares: Floats, rounds: int, swept: Complexes, work: Floats) -> float:
+    """Improves `shares` in place and returns their rate in nats."""
     gains, prices, trial = work[0], work[1], work[2]
-    users = len(shares)
+    users, rate = len(shares), _uplink_rate(gram, shares, swept)
     for _ in range(rounds):
         before = rate
         _gains_and_prices(swept, shares, gains, prices)
-        for k in range(users):
-            trial[k] = shares[k]
+        _copy(shares, trial)
         _wmmse_update(gains, prices, trial)
         updated = _uplink_rate(gram, trial, swept)
         if updated > rate:
             rate = updated
-            for k in range(users):
-                shares[k] = trial[k]
+            _copy(trial, shares)
             _gains_and_prices(swept, shares, gains, prices)
         _water_fill(gains, prices, trial)
         for _ in range(_HALVINGS):
             filled = _uplink_rate(gram, trial, swept)
             if filled > rate - _TOLERANCE_NATS / 2 and filled > 0:
                 rate = filled
-                for k in range(users):
-                    shares[k] = trial[k]
+                _copy(trial, shares)
                 break
             for k in range(users):
                 trial[k] = (trial[k] + shares[k]) / 2
@@ -192,57 +206,97 @@ def _rate_without_interference(gram: Complexes, served: Floats, work: Floats) ->
 
 
 @_kernel
-def _solve(gram: Complexes, rounds: int, best: Floats, swept: Complexes, work: Floats) -> float:
+def _switch(served: Floats, switched: Floats, shares: Floats) -> None:
+    for k in range(len(shares)):
+        shares[k] = served[k] != switched[k]
+    _normalise(shares)
+
+
+@_kernel
+def _try_subsets(
+    gram: Complexes,
+    rounds: int,
+    switches: Floats,
+    best: Floats,
+    best_rate: float,
+    swept: Complexes,
+    work: Floats,
+    starts: Floats,
+) -> float:
+    """Iterates from the most promising `switches` of the users served in `work[4]`, and updates `best`."""
+    users, shares, served = len(best), work[3], work[4]
+    needed = max(best_rate - _PROMISING_NATS, 0.0)
+    for row in range(len(switches)):
+        _switch(served, switches[row], shares)
+        unhindered = 1.0
+        for k in range(users):
+            unhindered *= 1 + shares[k] * gram[k, k].real
+        starts[row] = _uplink_rate(gram, shares, swept) if math.log(unhindered) > needed else 0.0
+    for _ in range(users):
+        top = 0
+        for row in range(len(switches)):
+            top = row if starts[row] > starts[top] else top
+        if not starts[top] > max(best_rate - _PROMISING_NATS, 0.0):
+            break
+        starts[top] = 0.0
+        _switch(served, switches[top], shares)
+        rate = _iterate(gram, shares, rounds, swept, work)
+        if rate > best_rate + _TOLERANCE_NATS:
+            best_rate = rate
+            _copy(shares, best)
+    return best_rate
+
+
+@_kernel
+def _solve(
+    gram: Complexes,
+    rounds: int,
+    switches: Floats,
+    best: Floats,
+    swept: Complexes,
+    work: Floats,
+    starts: Floats,
+) -> float:
     """Writes the best shares into `best` and returns their rate in nats."""
-    users = len(best)
-    shares, served = work[3], work[4]
+    users, served = len(best), work[4]
     strongest = weakest = 0
     for k in range(users):
         best[k] = 1 / users
         strongest = k if gram[k, k].real > gram[strongest, strongest].real else strongest
         weakest = k if gram[k, k].real < gram[weakest, weakest].real else weakest
-    best_rate = _iterate(gram, best, _uplink_rate(gram, best, swept), rounds, swept, work)
+    rate = _iterate(gram, best, rounds, swept, work)
 
+    # At high SNR no smaller set of users can catch up, and the work ends here.
     for k in range(users):
         served[k] = k != weakest
-    if _rate_without_interference(gram, served, work) < best_rate:
-        return best_rate
+    if _rate_without_interference(gram, served, work) < rate:
+        return rate
 
     alone = math.log1p(gram[strongest, strongest].real)
-    if not best_rate > alone:
-        best_rate = alone
+    if not rate > alone:
+        rate = alone
         for k in range(users):
             best[k] = k == strongest
-    # Switch one or two users on or off, first from all users and then from the best set, while that helps.
-    for sweep in range(users + 1):
-        before = best_rate
+    # Where not every subset is a candidate, go from all users, then from the best set while that helps.
+    for sweep in range(1 if users <= _ALL_SUBSETS_USERS else 2 * users):
         for k in range(users):
             served[k] = sweep == 0 or best[k] > 0
-        everyone = True
-        for k in range(users):
-            everyone &= served[k] > 0
-        if everyone and sweep > 0:
+        before, rate = rate, _try_subsets(gram, rounds, switches, best, rate, swept, work, starts)
+        if sweep > 0 and rate == before:
             break
-        for first in range(users):
-            for second in range(first, users):
-                for k in range(users):
-                    shares[k] = (served[k] > 0) != (k == first or k == second)  # noqa: SIM109
-                _normalise(shares)
-                rate = _uplink_rate(gram, shares, swept)
-                if rate > 0 and rate > best_rate - _PROMISING_NATS:
-                    rate = _iterate(gram, shares, rate, rounds, swept, work)
-                    if rate > best_rate + _TOLERANCE_NATS:
-                        best_rate = rate
-                        for k in range(users):
-                            best[k] = shares[k]
-        if sweep > 0 and best_rate == before:
-            break
-    return best_rate
+    return rate
 
 
-@_kernel
+@numba.njit(cache=True, error_model="numpy")
 def _solve_batch(
-    channels: Complexes, rounds: int, shares: Floats, rates: Floats, matrices: Complexes, work: Floats
+    channels: Complexes,
+    rounds: int,
+    switches: Floats,
+    shares: Floats,
+    rates: Floats,
+    matrices: Complexes,
+    work: Floats,
+    starts: Floats,
 ) -> None:
     gram, swept = matrices[0], matrices[1]
     batch, users, antennas = channels.shape
@@ -255,4 +309,4 @@ def _solve_batch(
                 gram[i, j], gram[j, i] = product, product.conjugate()
             # As in `structured_beams`: users with the very same channel stay solvable at any SNR.
             gram[i, i] *= 1 + 1e-14
-        rates[item] = _solve(gram, rounds, shares[item], swept, work)
+        rates[item] = _solve(gram, rounds, switches, shares[item], swept, work, starts)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.classical.baselines import best_on_grid, grid_combinations
+from algorithms.classical.baselines import GridWalk, grid_combinations
 from algorithms.classical.ports import Integers, climb
 from algorithms.classical.problem import Problem, shares_and_rates
 from fas_env.arrays import Complexes, Floats
@@ -16,11 +16,14 @@ from fas_env.track import TOLERANCE_M
 
 _PORTS_PER_WAVELENGTH = 16
 _MIN_PORTS, _MAX_PORTS = 64, 50_000
-_GENERATIONS = 8
+_GENERATIONS, _STARTS_PER_ANTENNA = 8, 8
+# A climb costs about (N K)², which this caps for a generation of the largest arrays.
+_GENERATION_WORK = 3e7
 _ZOOM, _ZOOMS = 8, 4
 _POLISHED = 64
-_POLISH_ROUNDS = 20
-_CHECKED_COMBINATIONS = 5_000_000
+_POLISH_ROUNDS, _SETTLED_BPS_HZ = 20, 1e-7
+# The result is checked against wmmse-gs's grid, up to this size and this many WMMSE runs times K².
+_CHECKED_COMBINATIONS, _CHECK_WORK = 5_000_000, 200_000
 
 
 def search(scenario: Scenario, seed: int = 0, effort: float = 1.0) -> Design:
@@ -30,13 +33,14 @@ def search(scenario: Scenario, seed: int = 0, effort: float = 1.0) -> Design:
     problem = Problem(scenario)
     lattice = _Lattice.on(problem)
     best = _polish(problem, lattice, _explore(problem, lattice, np.random.default_rng(seed), effort))
-    if grid_combinations(scenario) <= _CHECKED_COMBINATIONS:
-        on_grid = best_on_grid(problem, to_beat=best.rates[0])
-        if on_grid is not None:
-            cells = on_grid[None] * lattice.gap
-            best = _polish(
-                problem, lattice, _Pool(cells, *shares_and_rates(problem.channels(cells * lattice.unit)))
-            )
+    if grid_combinations(scenario) <= _CHECKED_COMBINATIONS and problem.track.capacity <= _MAX_PORTS:
+        walk = GridWalk(problem, best.rates[0])
+        while not walk.is_done and walk.rated * len(problem.receivers) ** 2 < _CHECK_WORK:
+            walk.advance()
+        if walk.best is not None:
+            cells = walk.best[None] * lattice.gap
+            rated = shares_and_rates(problem.channels(cells * lattice.unit))
+            best = _polish(problem, lattice, _Pool(cells, *rated))
     return problem.design(best.cells[0] * lattice.unit)
 
 
@@ -56,11 +60,12 @@ class _Lattice:
     @classmethod
     def on(cls, problem: Problem) -> "_Lattice":
         track = problem.track
+        spacing = track.spacing if track.capacity > 1 else track.length
         step = min(problem.scenario.wavelength / _PORTS_PER_WAVELENGTH, track.length / _MIN_PORTS)
         step = max(step, 2 * track.length / _MAX_PORTS)
-        halvings = math.ceil(math.log2(track.spacing / step) - 1e-9)
+        halvings = math.ceil(math.log2(spacing / step) - 1e-9)
         gap = max(2**halvings * _ZOOM**_ZOOMS, 1)
-        unit = track.spacing / gap
+        unit = spacing / gap
         last = max(int((track.length + TOLERANCE_M / 2) / unit), int(gap) * (track.capacity - 1))
         return cls(unit, last, int(gap), int(gap / 2**halvings))
 
@@ -69,7 +74,7 @@ class _Lattice:
         return self.gap if stride <= self.gap else 0
 
     def part(self, cells: Integers, stride: int) -> Integers:
-        """Placements (B, N) sorted and made feasible on the grid of `stride`, by pushing crowded antennas on."""
+        """Placements (B, N) sorted and made feasible on the grid of `stride` by pushing antennas on."""
         reserved = self.gap_at(stride) * np.arange(cells.shape[-1])
         slack = np.maximum.accumulate(np.sort(cells) - reserved, axis=-1)
         return np.clip(slack, 0, self.last // stride * stride - reserved[-1]) + reserved
@@ -108,7 +113,7 @@ def _explore(problem: Problem, lattice: _Lattice, rng: np.random.Generator, effo
     count, users, stride = problem.count, len(problem.receivers), lattice.stride
     grid, gap = np.arange(0, lattice.last + 1, stride), lattice.gap_at(stride)
     channels = problem.channels(grid * lattice.unit)
-    size = max(round(effort * min(16 * count, 256, 3e7 / (count * users) ** 2)), 2)
+    size = max(round(effort * min(_STARTS_PER_ANTENNA * count, _GENERATION_WORK / (count * users) ** 2)), 2)
 
     def fresh(starts: int) -> _Pool:
         reserved = gap * np.arange(count)
@@ -124,8 +129,9 @@ def _explore(problem: Problem, lattice: _Lattice, rng: np.random.Generator, effo
         cells, shares = parents.cells[chosen], parents.shares[chosen]
         moves = rng.random(cells.shape) < rng.uniform(0.5, 3, (starts, 1)) / count
         cells = np.where(moves, rng.choice(grid, cells.shape), cells)
-        mirrored = grid[-1] - lattice.part(grid[-1] - cells[::2], stride)[:, ::-1]
-        cells[::2] = mirrored
+        # `part` pushes towards the track's end, so half the placements are parted in a mirror.
+        cells[::2] = grid[-1] - lattice.part(grid[-1] - cells[::2], stride)
+        # A third give the users whom their parent left unserved another chance.
         shares[::3] = (shares[::3] + 1 / users) / 2
         return _climbed(channels, grid, gap, len(grid), shares, lattice.part(cells, stride))
 
@@ -151,7 +157,7 @@ def _polish(problem: Problem, lattice: _Lattice, pool: _Pool) -> _Pool:
             after = _climbed(channels, grid, lattice.gap_at(stride), reach, before.shares, cells)
             pool = after.best(keep)
             cells = pool.cells
-            if (after.rates - before.rates).max() < 1e-7:
+            if (after.rates - before.rates).max() < _SETTLED_BPS_HZ:
                 break
         keep = max(keep // 4, 1)
     return pool

@@ -1,4 +1,4 @@
-"""Compiled loops over antenna ports. Adding an antenna is a rank-one update of the users' error matrix.
+"""Local search over antenna ports, compiled. Adding an antenna is a rank-one update of an error matrix.
 
 With uplink shares λ and the antennas' channel vectors c_n (K,), scaled by √(λ · power / noise), the MMSE
 error matrix is E = (I + Σ_n c_n c_n^H)⁻¹ and the sum-rate is -Σ_k log E_kk.
@@ -8,6 +8,7 @@ import math
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from fas_env.arrays import Complexes, Floats
@@ -16,10 +17,10 @@ Integers = NDArray[np.int64]
 
 # The updates subtract numbers near 1 to get errors near 1 / SNR, so they are run at no higher SNR than this.
 _HIGHEST_SNR = 1e9
-_ROUNDING_NATS = 1e-4
 _MAX_SWEEPS = 30
 
-_kernel = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+# No reference counts and no Python wrappers: the callers pass in all scratch arrays.
+_kernel = register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})
 
 
 def climb(
@@ -30,7 +31,7 @@ def climb(
     `channels` (P, K) are scaled to unit power and noise. Port p lies at `cells[p]`, ascending, and antennas
     keep `gap` cells apart. `placements` (B, N) are ascending ports; one move goes at most `reach` ports.
     """
-    channels = channels / math.sqrt(_excess_snr(channels))
+    channels = channels / math.sqrt(excess_snr(channels))
     ports, users = channels.shape
     planes = np.ascontiguousarray([channels.real.T, channels.imag.T])
     climbed = np.array(placements, order="C")
@@ -43,48 +44,9 @@ def climb(
     return climbed
 
 
-def contenders(channels: Complexes, rate: float, cursor: Integers, most: int) -> Integers:
-    """The next combinations of ports whose sum capacity may exceed `rate` in bps/Hz, at most `most`.
-
-    `channels` (P, K) are scaled to unit power and noise. The walk is in lexicographic order from `cursor` (N,),
-    which is moved on in place; after the last combination its first entry is -1.
-    """
-    users, excess = channels.shape[1], _excess_snr(channels)
-    # det(I + c A) ≤ c^K det(I + A), so the bound stays valid where the SNR is lowered.
-    floor = rate * math.log(2) - users * math.log(excess) - _ROUNDING_NATS
-    scaled = np.ascontiguousarray(channels / math.sqrt(excess * users))
-    found = np.empty((most, len(cursor)), np.int64)
-    errors = np.tile(np.eye(users, dtype=complex), (len(cursor), 1, 1))
-    return found[
-        : _walk(scaled, floor, cursor, found, errors, np.zeros(len(cursor)), np.empty(users, complex))
-    ]
-
-
-def _excess_snr(channels: Complexes) -> float:
+def excess_snr(channels: Complexes) -> float:
+    """The factor by which the SNR of scaled `channels` must be lowered for rank-one updates."""
     return max(float(np.abs(channels).max()) ** 2 / _HIGHEST_SNR, 1.0)
-
-
-@numba.njit(inline="always")
-def _filter(errors: Complexes, channel: Complexes, filtered: Complexes) -> float:
-    """Writes E c into `filtered` and returns 1 + c^H E c, the factor by which det E⁻¹ grows."""
-    growth = 1.0
-    for i in range(len(channel)):
-        total = 0j
-        for j in range(len(channel)):
-            total += errors[i, j] * channel[j]
-        filtered[i] = total
-        growth += total.real * channel[i].real + total.imag * channel[i].imag
-    return growth
-
-
-@numba.njit(inline="always")
-def _add_antenna(errors: Complexes, channel: Complexes, filtered: Complexes, updated: Complexes) -> float:
-    growth = _filter(errors, channel, filtered)
-    for i in range(len(channel)):
-        scaled = filtered[i] * (1 / growth)
-        for j in range(len(channel)):
-            updated[i, j] = errors[i, j] - scaled * filtered[j].conjugate()
-    return growth
 
 
 @_kernel
@@ -99,7 +61,18 @@ def _error_product(planes: Floats, weights: Floats, placement: Integers, skip: i
         if n != skip:
             for k in range(users):
                 channel[k] = complex(planes[0, k, placement[n]], planes[1, k, placement[n]]) * weights[k]
-            _add_antenna(work, channel, filtered, work)
+            growth = 1.0
+            for i in range(users):
+                product = 0j
+                for j in range(users):
+                    product += work[i, j] * channel[j]
+                filtered[i] = product
+                growth += product.real * channel[i].real + product.imag * channel[i].imag
+            for i in range(users):
+                scaled = filtered[i] * (1 / growth)
+                for j in range(i + 1):
+                    entry = work[i, j] - scaled * filtered[j].conjugate()
+                    work[i, j], work[j, i] = entry, entry.conjugate()
     total = 0.0
     for k in range(users):
         total += math.log(work[k, k].real)
@@ -110,7 +83,7 @@ def _error_product(planes: Floats, weights: Floats, placement: Integers, skip: i
 def _score_ports(
     planes: Floats, weights: Floats, errors: Complexes, low: int, high: int, rows: Floats
 ) -> None:
-    """Writes into `rows[0]` the factor on Π_k E_kk from one more antenna, at each port from `low` to `high`."""
+    """Writes into `rows[0]` the factor on Π_k E_kk from one more antenna at ports `low` to `high`."""
     users, count = len(weights), high - low
     factors, growths = rows[0], rows[1]
     for p in range(count):
@@ -165,7 +138,7 @@ def _relocate(
 
 @_kernel
 def _shove(cells: Integers, gap: int, placement: Integers, first: int, step: int, shoved: Integers) -> bool:
-    """Steps an antenna to the next port and pushes on those in its way. False if none is, or there is no room."""
+    """Steps an antenna one port and pushes on those in its way. False if none is, or there is no room."""
     for n in range(len(placement)):
         shoved[n] = placement[n]
     n = first
@@ -180,7 +153,7 @@ def _shove(cells: Integers, gap: int, placement: Integers, first: int, step: int
         n += step
 
 
-@_kernel
+@numba.njit(cache=True, error_model="numpy")
 def _climb_batch(
     planes: Floats,
     cells: Integers,
@@ -215,52 +188,3 @@ def _climb_batch(
             settled = 0 if moved else settled + 1
             if settled == count:
                 break
-
-
-@_kernel
-def _walk(
-    channels: Complexes,
-    floor: float,
-    cursor: Integers,
-    found: Integers,
-    errors: Complexes,
-    log_dets: Floats,
-    filtered: Complexes,
-) -> int:
-    ports, users = channels.shape
-    last, kept, stale = len(cursor) - 1, 0, 0
-    # Bounded, so that the caller can raise the floor and be interrupted.
-    for _ in range(1 + 20_000_000 // (users * users * ports)):
-        for n in range(stale, last):
-            growth = _add_antenna(errors[n], channels[cursor[n]], filtered, errors[n + 1])
-            log_dets[n + 1] = log_dets[n] + math.log(growth)
-        parent, needed = errors[last], math.exp(floor - log_dets[last])
-        for port in range(cursor[last], ports):
-            if kept == len(found):
-                cursor[last] = port
-                return kept
-            growth = _filter(parent, channels[port], filtered)
-            # The sum capacity is the most that log det E⁻¹ reaches over all shares. That is concave, so its
-            # tangent at equal shares bounds it: log det E⁻¹ + Σ_k E_kk - K min_k E_kk.
-            total, least, inverse = 0.0, 1.0, 1 / growth
-            for k in range(users):
-                error = parent[k, k].real - (filtered[k].real ** 2 + filtered[k].imag ** 2) * inverse
-                total += error
-                least = min(least, error)
-            tangent = total - users * least
-            # exp(t) ≤ 1 / (1 - t) spares most exponentials.
-            if growth > needed * (1 - tangent) and growth * math.exp(tangent) > needed:
-                for n in range(last):
-                    found[kept, n] = cursor[n]
-                found[kept, last] = port
-                kept += 1
-        stale = last - 1
-        while stale >= 0 and cursor[stale] == ports - 1 - (last - stale):
-            stale -= 1
-        if stale < 0:
-            cursor[0] = -1
-            break
-        cursor[stale] += 1
-        for n in range(stale + 1, last + 1):
-            cursor[n] = cursor[n - 1] + 1
-    return kept
