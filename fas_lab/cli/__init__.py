@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from algorithms.errors import TrainingError
 from fas_env.errors import InputError
 from fas_lab.cli.common import print_error
 
@@ -36,3 +37,6 @@ def main() -> None:
     except InputError as error:
         print_error(str(error))
         sys.exit(2)
+    except TrainingError as error:
+        print_error(str(error))
+        sys.exit(1)

@@ -1,7 +1,12 @@
 """Options and output that the commands share."""
 
+import contextlib
 import json
-from collections.abc import Collection
+import shlex
+import shutil
+import sys
+from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -23,6 +28,10 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key or a setting. May be repeated."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value on stdout.")]
+AddressOption = Annotated[
+    str | None,
+    typer.Option(help="A Ray cluster's HOST:PORT, or auto. [default: RAY_ADDRESS, or a local Ray]"),
+]
 
 # No markup: names that users type stay text.
 stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -87,3 +96,48 @@ def print_design(design: "Design") -> None:
         receivers.add_row(str(index), f"{(abs(beam) ** 2).sum():.4g}", f"{rate:.3f}")
     stdout.print(f"Sum-rate: {design.sum_rate:.3f} bps/Hz", style="bold")
     stdout.print("", antennas, "", receivers, sep="\n")
+
+
+def tensorboard_command(folder: Path | str) -> str:
+    """A command that works as printed, also where the environment is not activated."""
+    beside_python = Path(sys.executable).with_name("tensorboard")
+    program = (
+        str(beside_python) if beside_python.exists() and not shutil.which("tensorboard") else "tensorboard"
+    )
+    return shlex.join([program, "--logdir", str(folder)])
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
+    """Yields a function that takes the share done and a label. Off a terminal, it prints a line for each tenth."""
+    from rich import progress
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    stderr.print(title)
+    live = stderr.is_terminal
+    with progress.Progress(
+        *columns, console=stderr, transient=True, disable=not live, redirect_stdout=False
+    ) as bar:
+        task, tenths = bar.add_task("Starting", total=1), 0
+
+        def update(share: float, label: str) -> None:
+            nonlocal tenths
+            bar.update(task, completed=share, description=label)
+            if not live and int(10 * share) > tenths:
+                tenths = int(10 * share)
+                stderr.print(f"{min(share, 1):5.0%} {label}")
+
+        yield update
+
+
+def watch(items: Sequence[Any], name: str) -> Iterator[Any]:
+    """Yields `items` under a progress bar."""
+    with progress_bar(f"Running {name}") as update:
+        for done, item in enumerate(items, 1):
+            yield item
+            update(done / len(items), f"{done} of {len(items)}")

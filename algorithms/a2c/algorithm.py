@@ -1,0 +1,39 @@
+"""A2C: one plain policy-gradient step on each batch. It uses Adam, like the others, where the original has RMSProp."""
+
+from typing import Any
+
+from ray.rllib.core.columns import Columns
+from torch import Tensor
+
+from algorithms.rllib.actor_critic import ActorCritic, ActorCriticConfig
+from algorithms.rllib.learner import ArrayLearner, Batch
+
+
+class A2CLearner(ArrayLearner):
+    def compute_loss_for_module(self, *, module_id: str, config: Any, batch: Batch, fwd_out: Batch) -> Tensor:
+        distribution = self.distribution(fwd_out)
+        values = self.policy.compute_values(batch, fwd_out[Columns.EMBEDDINGS])
+        policy_loss = -(distribution.logp(batch[Columns.ACTIONS]) * batch[Columns.ADVANTAGES]).mean()
+        value_loss = ((values - batch[Columns.VALUE_TARGETS]) ** 2).mean()
+        return (
+            policy_loss
+            + config.vf_loss_coeff * value_loss
+            - self.entropy_coeff * distribution.entropy().mean()
+        )
+
+
+class A2CConfig(ActorCriticConfig):
+    def __init__(self, algo_class: type | None = None) -> None:
+        super().__init__(algo_class=algo_class or A2C)
+        self.num_epochs = 1
+
+    def get_default_learner_class(self) -> type[A2CLearner]:
+        return A2CLearner
+
+
+class A2C(ActorCritic):
+    phase = "a2c"
+
+    @classmethod
+    def get_default_config(cls) -> A2CConfig:
+        return A2CConfig()

@@ -1,0 +1,5 @@
+"""Group relative policy optimisation."""
+
+from algorithms.grpo.algorithm import GRPO, GRPOConfig
+
+__all__ = ["GRPO", "GRPOConfig"]

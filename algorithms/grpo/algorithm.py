@@ -1,0 +1,145 @@
+"""GRPO as in the paper's Algorithm 2: a short PPO run gives the reference policy, then groups replace the critic."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+
+from algorithms.grpo.learner import STEP_WEIGHTS, GRPOLearner
+from algorithms.policies.networks import Weights, weights_of
+from algorithms.ppo import PPOConfig
+from algorithms.rllib.algorithm import OnPolicyAlgorithm
+from algorithms.rllib.config import OnPolicyConfig
+from algorithms.rllib.module import ActorModule
+from algorithms.rllib.rollout import Rollout, standardize
+
+
+class GRPOConfig(OnPolicyConfig):
+    """The defaults are the paper's. `num_epochs` is its μ. `training()` also takes:
+
+    | option | meaning |
+    | --- | --- |
+    | `kl_coeff` | η, the weight of the KL divergence from the reference policy |
+    | `init_steps` | env steps of PPO before GRPO starts; with 0, the reference is the untrained policy |
+    | `init_episodes`, `init_epochs`, `init_minibatch_size` | that PPO's batch, and how it is gone through |
+    """
+
+    OPTIONS: ClassVar[dict[str, Any]] = OnPolicyConfig.OPTIONS | {
+        "kl_coeff": 1e-4,
+        "init_steps": 25_000,
+        "init_episodes": 100,
+        "init_epochs": 4,
+        "init_minibatch_size": 64,
+    }
+    init_episodes: int
+    init_epochs: int
+    init_minibatch_size: int
+
+    def __init__(self, algo_class: type | None = None) -> None:
+        super().__init__(algo_class=algo_class or GRPO)
+        self.num_epochs = 20
+
+    def validate(self) -> None:
+        super().validate()
+        if self.group_size < 2:
+            raise ValueError(
+                f"group_size must be at least 2 for a group-relative advantage, got {self.group_size}"
+            )
+
+    def get_default_rl_module_spec(self) -> RLModuleSpec:
+        return RLModuleSpec(module_class=ActorModule)
+
+    def get_default_learner_class(self) -> type[GRPOLearner]:
+        return GRPOLearner
+
+    def reference_config(self) -> PPOConfig:
+        """The PPO run that makes the reference policy. It is short, so it stays in the algorithm's own process."""
+        config = PPOConfig().training(
+            lr=self.lr,
+            gamma=self.gamma,
+            clip_param=self.clip_param,
+            entropy_coeff=self.entropy_coeff,
+            sharpness=self.sharpness,
+            grad_clip=self.grad_clip,
+            group_size=1,
+            groups=self.init_episodes,
+            num_epochs=self.init_epochs,
+            minibatch_size=self.init_minibatch_size,
+            deterministic_episodes=self.deterministic_episodes,
+            deterministic_interval=self.deterministic_interval,
+        )
+        config.environment(self.env, env_config=self.env_config).rl_module(model_config=self.model_config)
+        config.learners(num_cpus_per_learner=self.num_cpus_per_learner).debugging(seed=self.seed)
+        return config
+
+
+class GRPO(OnPolicyAlgorithm):
+    """Each `train()` is one iteration: of PPO until `init_steps` have passed, then of GRPO. `phase` says which."""
+
+    phase = "grpo"
+    _ppo: Any = None
+
+    @classmethod
+    def get_default_config(cls) -> GRPOConfig:
+        return GRPOConfig()
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the PPO start is over."""
+        return self.progress.env_steps >= self.config.init_steps
+
+    def reference_weights(self) -> Weights:
+        return self.on_learners(lambda learner: weights_of(learner.reference))
+
+    def training_step(self) -> None:
+        if self.has_reference:
+            super().training_step()
+        else:
+            self._train_reference()
+
+    def learner_columns(self, rollout: Rollout) -> dict[str, NDArray[Any]]:
+        groups = rollout.returns.reshape(self.config.groups, self.config.group_size)
+        advantages = standardize(groups, self.config.sharpness).reshape(-1, 1)
+        # The objective averages within each trajectory first, so a long one counts no more than a short one.
+        lengths = rollout.alive.sum(axis=1, keepdims=True)
+        return {
+            Columns.ADVANTAGES: np.broadcast_to(advantages, rollout.alive.shape),
+            STEP_WEIGHTS: np.broadcast_to(lengths.mean() / lengths, rollout.alive.shape),
+        }
+
+    def _train_reference(self) -> None:
+        ppo = self._running_ppo()
+        ppo.training_step()
+        self._report = ppo._report
+        self.progress = replace(ppo.progress, iteration=0, return_scale=None)
+        actor = ppo.actor_weights()
+        self.on_learners(lambda learner: learner.start_from(actor))
+        self._pull_weights()
+        if self.has_reference:
+            self._stop_ppo()
+
+    def _running_ppo(self) -> Any:
+        if self._ppo is None:
+            self._ppo = self.config.reference_config().build_algo()
+        return self._ppo
+
+    def _stop_ppo(self) -> None:
+        if self._ppo is not None:
+            self._ppo.stop()
+            self._ppo = None
+
+    def snapshot(self) -> dict[str, Any]:
+        return super().snapshot() | ({"ppo": self._ppo.snapshot()} if self._ppo else {})
+
+    def load_snapshot(self, snapshot: dict[str, Any]) -> None:
+        super().load_snapshot(snapshot)
+        self._stop_ppo()
+        if "ppo" in snapshot:
+            self._running_ppo().load_snapshot(snapshot["ppo"])
+
+    def cleanup(self) -> None:
+        self._stop_ppo()
+        super().cleanup()

@@ -1,0 +1,1 @@
+"""Policies as plain torch modules. Nothing here imports Ray."""

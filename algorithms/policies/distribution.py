@@ -1,0 +1,109 @@
+"""Actions made of categorical choices and Gaussian values."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+_LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class ActionLayout:
+    """An action is `choices` indices below `options`, then `continuous` values that span the env's box at ±1."""
+
+    choices: int
+    options: int
+    continuous: int
+
+    @classmethod
+    def of(cls, space: gym.Space[Any], binned: tuple[int, int] = (0, 0)) -> "ActionLayout":
+        """`binned` says how many leading entries of a box are choices, and among how many equal bins."""
+        if isinstance(space, gym.spaces.Discrete):
+            return cls(1, int(space.n), 0)
+        if isinstance(space, gym.spaces.Box) and len(space.shape) == 1 and space.is_bounded():
+            return cls(*binned, space.shape[0] - binned[0])
+        raise ValueError(f"the action space must be Discrete or a flat, bounded Box, got {space}")
+
+    def from_logits(self, inputs: Tensor) -> "ActionDistribution":
+        """RLlib builds a distribution by calling this on what a module names as its distribution class."""
+        return ActionDistribution(self, inputs)
+
+    def to_env(self, actions: NDArray[np.float32], space: gym.Space[Any]) -> NDArray[Any]:
+        """A batch of actions as members of `space`."""
+        if isinstance(space, gym.spaces.Discrete):
+            return actions[:, 0].astype(np.int64) + space.start
+        assert isinstance(space, gym.spaces.Box)
+        bin_centres = (2 * actions[:, : self.choices] + 1) / max(self.options, 1) - 1
+        unit = np.concatenate([bin_centres, actions[:, self.choices :].clip(-1, 1)], axis=1)
+        return (space.high + space.low) / 2 + unit * ((space.high - space.low) / 2)
+
+
+class ActionDistribution:
+    """Independent categoricals and Gaussians. Each row of `inputs` holds logits, means and log deviations.
+
+    `inputs` may have a single row, which then stands for every action of a batch.
+    """
+
+    def __init__(self, layout: ActionLayout, inputs: Tensor) -> None:
+        self._layout, self._inputs = layout, inputs
+
+    @cached_property
+    def _parts(self) -> tuple[Tensor, Tensor, Tensor]:
+        choices, options, continuous = self._layout.choices, self._layout.options, self._layout.continuous
+        logits, mean, log_std = self._inputs.split([choices * options, continuous, continuous], dim=1)
+        return logits.reshape(len(logits), choices, options).log_softmax(dim=-1), mean, log_std
+
+    def logp(self, actions: Tensor) -> Tensor:
+        """Log density (B,) of actions (B, choices + continuous)."""
+        log_probs, mean, log_std = self._parts
+        chosen = actions[:, : self._layout.choices].long()
+        if len(log_probs) == 1:
+            picked = log_probs[0].gather(1, chosen.T).sum(dim=0)
+        else:
+            picked = log_probs.gather(2, chosen[..., None]).sum(dim=(1, 2))
+        if not self._layout.continuous:
+            return picked
+        deviation = (actions[:, self._layout.choices :] - mean) * torch.exp(-log_std)
+        return picked - (0.5 * deviation**2 + log_std + _LOG_SQRT_2PI).sum(dim=1)
+
+    def entropy(self) -> Tensor:
+        """Entropy in nats of the choices or, where there are none, of the Gaussians.
+
+        A bonus on both would widen without end any Gaussian that hardly affects the reward.
+        """
+        log_probs, _, log_std = self._parts
+        if self._layout.choices:
+            return -(log_probs.exp() * log_probs).sum(dim=(1, 2))
+        return (log_std + 0.5 + _LOG_SQRT_2PI).sum(dim=1)
+
+    def mode(self, count: int) -> Tensor:
+        """The likeliest action, for each of `count` states."""
+        log_probs, mean, _ = self._parts
+        chosen = log_probs.argmax(dim=-1) if self._layout.choices else mean[:, :0]
+        return torch.cat([chosen.to(mean.dtype), mean], dim=1).expand(count, -1)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Tensor:
+        """One action for each of `count` states. The noise comes from `rng`, so it is the same on any device."""
+        log_probs, mean, log_std = self._parts
+        noise = torch.from_numpy(rng.standard_normal((count, self._layout.continuous), dtype=np.float32))
+        values = mean + log_std.exp() * noise.to(mean.device)
+        if not self._layout.choices:
+            return values
+        # Inverse transform sampling, with draws in (0, 1] so that an option of probability zero is never hit.
+        cumulative = log_probs.exp().cumsum(dim=-1)
+        draws = torch.from_numpy(1 - rng.random((count, self._layout.choices), dtype=np.float32)).to(
+            mean.device
+        )
+        draws = draws * cumulative[..., -1]
+        if len(cumulative) == 1:
+            chosen = torch.searchsorted(cumulative[0], draws.T.contiguous()).T
+        else:
+            chosen = torch.searchsorted(cumulative, draws[..., None])[..., 0]
+        return torch.cat([chosen.clamp(max=self._layout.options - 1).to(values.dtype), values], dim=1)

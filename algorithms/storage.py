@@ -1,0 +1,71 @@
+"""Nested dicts of arrays and plain values as one safetensors file. Reading one runs no code."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from fas_env.errors import InputError, check_format_version
+
+FORMAT_VERSION = 1
+_ARRAY = "__array__"
+
+
+class DamagedFile(InputError):
+    """A stored file is cut short or altered."""
+
+
+def to_bytes(kind: str, content: Mapping[str, Any]) -> bytes:
+    arrays: dict[str, Any] = {}
+
+    def extract(node: Any, name: str) -> Any:
+        if isinstance(node, Mapping):
+            return {key: extract(value, f"{name}/{key}") for key, value in node.items()}
+        if isinstance(node, np.ndarray):
+            # The format has no double-precision complex type.
+            is_complex = node.dtype == np.complex128
+            arrays[name] = (
+                np.stack([node.real, node.imag], axis=-1) if is_complex else np.array(node, order="C")
+            )
+            return {_ARRAY: name, "complex": is_complex}
+        return node
+
+    tree = json.dumps(extract(content, ""))
+    header = {"kind": kind, "format_version": FORMAT_VERSION, "checksum": _checksum(tree, arrays)}
+    return safetensors.numpy.save(arrays, {"fas": json.dumps(header), "content": tree})
+
+
+def load(path: Path, kind: str) -> dict[str, Any]:
+    """What `to_bytes` was given."""
+    damaged = DamagedFile(f"{path} is damaged, or is not a {kind} file")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            header, tree = json.loads(file.metadata()["fas"]), file.metadata()["content"]
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing") from None
+    except (OSError, safetensors.SafetensorError, KeyError, TypeError, ValueError):
+        raise damaged from None
+    check_format_version(header, FORMAT_VERSION, path)
+    if header.get("kind") != kind or header.get("checksum") != _checksum(tree, arrays):
+        raise damaged
+
+    def restore(node: dict[str, Any]) -> Any:
+        if _ARRAY not in node:
+            return node
+        array = arrays[node[_ARRAY]]
+        return array[..., 0] + 1j * array[..., 1] if node["complex"] else array
+
+    return json.loads(tree, object_hook=restore)
+
+
+def _checksum(tree: str, arrays: Mapping[str, Any]) -> int:
+    checksum = zlib.crc32(tree.encode())
+    for name in sorted(arrays):
+        checksum = zlib.crc32(arrays[name].tobytes(), checksum)
+    return checksum

@@ -1,0 +1,119 @@
+"""`fas train`."""
+
+import itertools
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fas_env.errors import InputError
+from fas_lab.cli import common
+
+if TYPE_CHECKING:
+    from fas_lab.runs.folder import RunFolder
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="A YAML or JSON file, or a preset. [default: paper]"),
+    ] = None,
+    algo: Annotated[str | None, typer.Option(metavar="grpo|ppo|a2c", help="[default: grpo]")] = None,
+    seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
+    out: Annotated[Path | None, typer.Option(help="The run folder. [default: a new one in runs/]")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
+    address: common.AddressOption = None,
+    assignments: common.SetOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Train a policy that places the antennas and sets the beams."""
+    flags = {name: value for name, value in [("algo", algo), ("seed", seed)] if value is not None}
+    run = (
+        _reopen(scenario, out, assignments, flags)
+        if resume
+        else _create(scenario or "paper", out, assignments, flags)
+    )
+    try:
+        result = _train(run, address)
+    except KeyboardInterrupt:
+        common.stderr.print(f"Stopped. Go on with: fas train --resume --out {shlex.quote(str(run.path))}")
+        raise typer.Exit(130) from None
+    except InputError:
+        if not resume:
+            run.discard_if_unused()
+        raise
+    _show(run, result, as_json)
+
+
+def _create(
+    source: str, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]
+) -> "RunFolder":
+    from algorithms.settings import Settings, resolve_settings
+    from fas_lab.runs.folder import RunFolder
+
+    scenario, given = common.read_scenario(source, assignments, Settings.model_fields)
+    settings = resolve_settings(scenario, given | flags)
+    if out is None:
+        name = f"{Path(source).stem}-{settings.algo}-seed{settings.seed}"
+        names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+        out = next(path for path in (Path("runs", name) for name in names) if not path.exists())
+    return RunFolder.create(out, scenario, settings)
+
+
+def _reopen(
+    source: str | None, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]
+) -> "RunFolder":
+    from algorithms.settings import Settings
+    from fas_env.scenario import load_scenario
+    from fas_lab.runs.folder import RunFolder
+
+    if out is None:
+        raise InputError("--resume needs the run's folder; add --out DIR")
+    run = RunFolder.open(out)
+    overrides, given = common.split_assignments(assignments, Settings.model_fields)
+    settings = Settings.from_dict(run.settings.to_dict() | given | flags)
+    return run.resumed(load_scenario(source or run.scenario, overrides), settings)
+
+
+def _train(run: "RunFolder", address: str | None) -> dict[str, Any]:
+    from fas_lab.runs.train import complete
+
+    with common.progress_bar(f"Training in {run.path}") as update:
+
+        def on_step(training: Any) -> None:
+            if training.rows:
+                row = training.rows[-1]
+                phase = "PPO start" if row["phase"] != run.settings.algo else row["phase"].upper()
+                update(training.env_steps / training.total_steps, f"{phase}: {row['sum_rate']:.3f} bps/Hz")
+
+        return complete(run, address, on_step, common.print_warning)
+
+
+def _show(run: "RunFolder", result: dict[str, Any], as_json: bool) -> None:
+    from algorithms.policies.policy import Policy
+    from fas_env.design import Design
+    from fas_lab import evaluation
+    from fas_lab.cli import comparison
+    from fas_lab.figures.room import design_figure
+    from fas_lab.output import replacing
+
+    policy = Policy.load(run.path)
+    with replacing(run.picture_file) as scratch:
+        design_figure(*evaluation.example_design(policy)).savefig(scratch)
+    if run.scenario.is_mobile:
+        compared = evaluation.compare(policy, evaluation.QUICK_DRAWS, common.watch)
+        extra = {"comparison": compared}
+    else:
+        extra = {"baselines": evaluation.classical_rates(run.scenario)}
+    if as_json:
+        common.print_json(result | extra | {"run": str(run.path)})
+    elif run.scenario.is_mobile:
+        comparison.print_statistics(result)
+        comparison.print_comparison(compared)
+    else:
+        common.print_design(Design.from_dict(result))
+        comparison.print_beside_baselines(run.settings.algo, result, extra["baselines"])
+    console = common.stderr if as_json else common.stdout
+    console.print(f"\nTrained for {result['env_steps']:,} steps in {result['seconds']:.0f} s.")
+    console.print(f"Picture: {run.picture_file}\nCurves:  {common.tensorboard_command(run.path)}")

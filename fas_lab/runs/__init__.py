@@ -1,0 +1,1 @@
+"""One training and the folder that it is kept in."""

@@ -1,0 +1,142 @@
+"""A run folder: what was asked for, checkpoints, and what came of it."""
+
+import contextlib
+import platform
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from algorithms import storage
+from algorithms.settings import RESOURCE_SETTINGS, Settings
+from fas_env.errors import InputError
+from fas_env.scenario import Scenario
+from fas_lab.output import write_bytes
+from fas_lab.records import differences, read_record, write_record
+
+RUN_FILE = "run.json"
+_LOCK_FILE = ".lock"
+_KEPT_CHECKPOINTS = 2
+_LIBRARIES = ("fas-grpo", "ray", "torch", "gymnasium", "numpy", "numba")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+    scenario: Scenario
+    settings: Settings
+
+    @classmethod
+    def create(cls, path: Path, scenario: Scenario, settings: Settings) -> "RunFolder":
+        """Starts a run in a folder that is new or empty."""
+        if (path / RUN_FILE).exists():
+            raise InputError(
+                f"{path} already holds a run; add --resume to go on with it, or choose another --out"
+            )
+        if path.is_dir() and any(not entry.name.startswith(".") for entry in path.iterdir()):
+            raise InputError(f"{path} is not empty; choose a new or empty folder for --out")
+        record = {"scenario": scenario.to_dict(), "settings": settings.to_dict(), "versions": _versions()}
+        write_record(path / RUN_FILE, record)
+        return cls(path, scenario, settings)
+
+    @classmethod
+    def open(cls, path: Path) -> "RunFolder":
+        file = path / RUN_FILE
+        if not file.is_file():
+            raise InputError(f"{path} is not a run folder: it has no {RUN_FILE}")
+        record = read_record(file, "scenario", "settings")
+        return cls(
+            path,
+            Scenario.from_dict(record["scenario"], str(file)),
+            Settings.from_dict(record["settings"], str(file)),
+        )
+
+    def resumed(self, scenario: Scenario, settings: Settings) -> "RunFolder":
+        """This run with the resources of `settings`. Any other difference is an error."""
+        before = self.scenario.to_dict() | self.settings.to_dict()
+        after = scenario.to_dict() | settings.to_dict()
+        changes = differences(
+            *({k: v for k, v in side.items() if k not in RESOURCE_SETTINGS} for side in (before, after))
+        )
+        if changes:
+            raise InputError(
+                f"{self.path} was started differently ({'; '.join(changes)}); undo that, or choose another --out"
+            )
+        return RunFolder(self.path, scenario, settings)
+
+    def discard_if_unused(self) -> None:
+        """Frees the folder of a run that was refused before it trained."""
+        if {entry.name for entry in self.path.iterdir()} <= {RUN_FILE, _LOCK_FILE}:
+            for entry in self.path.iterdir():
+                entry.unlink()
+            with contextlib.suppress(OSError):
+                self.path.rmdir()
+
+    @property
+    def metrics_file(self) -> Path:
+        return self.path / "metrics.parquet"
+
+    @property
+    def reference_file(self) -> Path:
+        return self.path / "reference.safetensors"
+
+    @property
+    def picture_file(self) -> Path:
+        return self.path / "design.png"
+
+    def result(self) -> dict[str, Any] | None:
+        """What the finished run gave, or None while it is unfinished."""
+        file = self.path / "result.json"
+        return read_record(file, "sum_rate") if file.exists() else None
+
+    def write_result(self, result: Mapping[str, Any]) -> None:
+        write_record(self.path / "result.json", result)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps a second process from training in this folder. A killed process holds no lock."""
+        lock = filelock.FileLock(self.path / _LOCK_FILE)
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(f"another process is training in {self.path}; wait for it, or stop it") from None
+        except OSError as error:
+            raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def checkpoint_files(self) -> list[Path]:
+        """Newest first."""
+        return sorted((self.path / "checkpoints").glob("step-*.safetensors"), reverse=True)
+
+    def write_checkpoint(self, env_steps: int, state: Mapping[str, Any]) -> Path:
+        file = self.path / "checkpoints" / f"step-{env_steps:012d}.safetensors"
+        write_bytes(file, storage.to_bytes("checkpoint", state))
+        # Any later file is one that could not be read back.
+        for old in [other for other in self.checkpoint_files() if other <= file][_KEPT_CHECKPOINTS:]:
+            old.unlink()
+        return file
+
+    def read_checkpoint(self) -> tuple[dict[str, Any] | None, list[Path]]:
+        """The newest whole checkpoint, and the damaged ones that were passed over."""
+        damaged = []
+        for file in self.checkpoint_files():
+            try:
+                return storage.load(file, "checkpoint"), damaged
+            except storage.DamagedFile:
+                damaged.append(file)
+        return None, damaged
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for library in _LIBRARIES:
+        # A worker that was sent the code has no package record of it.
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions

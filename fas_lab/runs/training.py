@@ -1,0 +1,101 @@
+"""Steps an algorithm and keeps its run folder up to date. Ray must be running."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from algorithms.configure import algorithm_config
+from algorithms.policies.policy import POLICY_FILE, Policy
+from fas_env.design import score
+from fas_lab.evaluation import assess
+from fas_lab.output import write_bytes
+from fas_lab.runs.folder import RunFolder
+from fas_lab.runs.metrics import SCHEMA, TAGS, EventLog
+from fas_lab.tables import write_table
+
+
+class Training:
+    """Call `step` until `is_done`, then `finish`; and `close` in any case."""
+
+    def __init__(self, run: RunFolder, checkpoint: Mapping[str, Any] | None = None) -> None:
+        self.run = run
+        self.algorithm: Any = algorithm_config(run.scenario, run.settings).build_algo()
+        self.rows: list[dict[str, Any]] = []
+        self.seconds = 0.0
+        """Time spent in iterations, over all resumptions."""
+        if checkpoint:
+            self.algorithm.load_snapshot(checkpoint["algorithm"])
+            self.rows, self.seconds = list(checkpoint["rows"]), checkpoint["seconds"]
+        self.events = EventLog(run.path, self.rows)
+        self._saved_at = time.monotonic()
+        settings, config = run.settings, self.algorithm.config
+        self._iterations = config.schedule_iterations
+        self.total_steps = self._iterations * settings.episodes * settings.task(run.scenario).horizon
+        self.total_steps += settings.init_steps if settings.algo == "grpo" else 0
+
+    @property
+    def env_steps(self) -> int:
+        return self.algorithm.progress.env_steps
+
+    @property
+    def is_done(self) -> bool:
+        return self.algorithm.progress.iteration >= self._iterations
+
+    @property
+    def is_due_for_saving(self) -> bool:
+        return time.monotonic() - self._saved_at >= self.run.settings.checkpoint_seconds
+
+    def step(self) -> None:
+        """One iteration. It adds a row if the deterministic policy was evaluated, as it is at a phase's end."""
+        started = time.perf_counter()
+        result = self.algorithm.train()
+        ends_start = result["phase"] != self.algorithm.phase and self.algorithm.has_reference
+        if (ends_start or self.is_done) and "deterministic_return" not in result:
+            result["deterministic_return"] = self.algorithm.deterministic_return()
+        self.seconds += time.perf_counter() - started
+        if "deterministic_return" not in result:
+            return
+        last = self.rows[-1] if self.rows else {"env_steps": 0, "seconds": 0.0}
+        result["sum_rate"] = result["deterministic_return"]
+        result["steps_per_second"] = (self.env_steps - last["env_steps"]) / (self.seconds - last["seconds"])
+        place = {"env_steps": self.env_steps, "iteration": self.algorithm.progress.iteration}
+        self.rows.append(
+            place
+            | {"phase": result["phase"], "seconds": self.seconds}
+            | {name: result[name] for name in TAGS}
+        )
+        self.events.add(self.rows[-1])
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {"algorithm": self.algorithm.snapshot(), "rows": self.rows, "seconds": self.seconds}
+
+    def save(self) -> Path:
+        """Writes the metrics, the current policy and a checkpoint, whose path it returns."""
+        write_table(self.run.metrics_file, self.rows, "metrics", SCHEMA)
+        write_bytes(self.run.path / POLICY_FILE, self.policy().to_bytes())
+        file = self.run.write_checkpoint(self.env_steps, self.checkpoint())
+        self._saved_at = time.monotonic()
+        return file
+
+    def policy(self) -> Policy:
+        return Policy(self.run.scenario, self.run.settings, self.algorithm.actor_weights())
+
+    def finish(self) -> dict[str, Any]:
+        """Saves everything and writes the result, which marks the run as finished."""
+        self.save()
+        scenario, settings = self.run.scenario, self.run.settings
+        result = assess(self.policy()) | {"env_steps": self.env_steps, "seconds": self.seconds}
+        if not scenario.is_mobile:
+            best = self.algorithm.progress.best_info
+            result["best_seen"] = score(scenario, best["positions"], best["beams"]).to_dict()
+        if settings.algo == "grpo":
+            reference = Policy(scenario, settings, self.algorithm.reference_weights())
+            write_bytes(self.run.reference_file, reference.to_bytes())
+            result["reference_sum_rate"] = assess(reference)["sum_rate"]
+        self.run.write_result(result)
+        return result
+
+    def close(self) -> None:
+        self.events.close()
+        self.algorithm.stop()

@@ -1,0 +1,45 @@
+import os
+
+# A stray Ray call must fail, not start a Ray that bypasses the launcher.
+os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
+os.environ.pop("RAY_ADDRESS", None)
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+FAS = str(Path(sys.executable).with_name("fas"))
+
+
+@pytest.fixture(scope="module")
+def local_ray():
+    """One local Ray for a test module. Logical CPUs and a logical GPU let placements be tested anywhere."""
+    from fas_lab.launcher import ray_session
+
+    with ray_session(num_cpus=4, num_gpus=1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def fas_path():
+    return FAS
+
+
+@pytest.fixture
+def fas(capsys, monkeypatch):
+    """Runs the command in this process, which spares each test the imports. `.json` is its parsed stdout."""
+    from fas_lab.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["fas", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        done = subprocess.CompletedProcess(arguments, stop.value.code or 0, *capsys.readouterr())
+        done.json = json.loads(done.stdout) if "--json" in arguments and done.stdout else None
+        return done
+
+    return run
