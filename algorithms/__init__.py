@@ -3,8 +3,9 @@
 Each name loads on first use, so a saved `Policy` runs without importing Ray.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from fas_env.lazy import lazy_names
 
 if TYPE_CHECKING:
     from algorithms.a2c import A2C, A2CConfig
@@ -13,10 +14,12 @@ if TYPE_CHECKING:
     from algorithms.ppo import PPO, PPOConfig
 
 __all__ = ["A2C", "GRPO", "PPO", "A2CConfig", "GRPOConfig", "PPOConfig", "Policy"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "policies.policy" if name == "Policy" else name.removesuffix("Config").lower()
-    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "a2c": ["A2C", "A2CConfig"],
+        "grpo": ["GRPO", "GRPOConfig"],
+        "ppo": ["PPO", "PPOConfig"],
+        "policies.policy": ["Policy"],
+    },
+)

@@ -1,5 +1,6 @@
 """Turns a scenario and its settings into an RLlib configuration."""
 
+import logging
 import math
 from typing import Any
 
@@ -61,5 +62,6 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
         num_cpus_per_learner=settings.num_cpus_per_learner,
         num_gpus_per_learner=settings.num_gpus_per_learner,
     )
+    logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # `log_level` applies only after the first notices.
     config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
     return config

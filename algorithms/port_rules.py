@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fas_env.envs.placement import FEATURES, Indices, Placement, PortGrid
+from fas_env.envs.placement import Placement, PortGrid
+from fas_env.envs.port_features import FEATURES, Indices
 from fas_env.envs.task import Observations
 
-_ALLOWED, _SHORT = FEATURES.index("allowed"), FEATURES.index("is_short_of_users")
-_RATE, _CAPACITY = FEATURES.index("rate_gain"), FEATURES.index("capacity_gain")
+_ALLOWED, _PLACED = FEATURES.index("allowed"), FEATURES.index("share_placed")
+_RATE, _EXPECTED = FEATURES.index("rate_gain"), FEATURES.index("expected_capacity_gain")
 
 
 def fixed_ports(grid: PortGrid, count: int) -> Indices:
@@ -29,11 +30,11 @@ def random_ports(grid: PortGrid, rngs: Sequence[np.random.Generator]) -> Indices
 def greedy_ports(placement: Placement) -> Indices:
     """Plays a placement to its end, each antenna taking the port that adds the most, and gives its ports (B, N)."""
     for _ in range(placement.steps):
-        placement.place(_greedy_choice(placement.observe()))
+        placement.place(_greedy_choice(placement.observation))
     return np.sort(placement.ports)
 
 
 def _greedy_choice(observations: Observations) -> Indices:
-    # With fewer antennas than users, the sum-rate would favour a port that serves one user alone.
-    gains = np.where(observations[..., _SHORT] > 0, observations[..., _CAPACITY], observations[..., _RATE])
+    # While antennas are missing, the plain sum-rate would favour a port that serves one user alone.
+    gains = np.where(observations[..., _PLACED] < 1, observations[..., _EXPECTED], observations[..., _RATE])
     return np.where(observations[..., _ALLOWED] > 0, gains, -np.inf).argmax(axis=1)

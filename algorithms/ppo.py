@@ -29,9 +29,7 @@ class PPOConfig(ActorCriticConfig, rllib_ppo.PPOConfig):
         self.num_epochs = 4
         self.minibatch_size = 64
         self.use_kl_loss = False
-        self.vf_clip_param = float(
-            "inf"
-        )  # RLlib's default clamps the squared error, which stops the critic learning.
+        self.vf_clip_param = float("inf")  # RLlib's default clamps the squared error, which stops the critic learning.
 
     @property
     def train_batch_size_per_learner(self) -> int:

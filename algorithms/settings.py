@@ -48,9 +48,10 @@ class Settings(EnvOptions):
     """The entropy bonus at the start. It falls to 0 at nine tenths of the run."""
     sharpness: Annotated[_NonNegative, Field(le=100)] = 4.0
     """How strongly advantages favour a batch's best episodes. 0 is the paper's advantage."""
-    hidden: Annotated[
-        tuple[Annotated[_AtLeastOne, Field(le=4096)], ...], Field(min_length=1, max_length=8)
-    ] = (256, 256)
+    hidden: Annotated[tuple[Annotated[_AtLeastOne, Field(le=4096)], ...], Field(min_length=1, max_length=8)] = (
+        256,
+        256,
+    )
     initial_std: Annotated[_Positive, Field(le=2)] = 0.2
     """The Gaussian actions' deviation at the start; the actions span [-1, 1]."""
 
@@ -66,13 +67,9 @@ class Settings(EnvOptions):
         if self.algo == "grpo" and self.group_size < 2:
             raise ValueError("group_size: GRPO compares the episodes of a group, so it needs at least 2")
         if self.num_learners > self.episodes:
-            raise ValueError(
-                f"num_learners: {self.episodes} episodes cannot feed {self.num_learners}; lower it"
-            )
+            raise ValueError(f"num_learners: {self.episodes} episodes cannot feed {self.num_learners}; lower it")
         if self.num_gpus_per_env_runner and not self.num_env_runners:
-            raise ValueError(
-                "num_gpus_per_env_runner: there is no env runner to take it; set num_env_runners=1"
-            )
+            raise ValueError("num_gpus_per_env_runner: there is no env runner to take it; set num_env_runners=1")
         return self
 
     @property
@@ -101,12 +98,12 @@ RESOURCE_SETTINGS = frozenset(name for name in Settings.model_fields if name.sta
 # Where a default differs from the class's, which is for fixed receivers and `action=ports`.
 _JOINT_DEFAULTS = {"entropy_coeff": 0.0, "final_lr_ratio": 0.01, "sharpness": 1.0, "initial_std": 0.5}
 _MOBILE_DEFAULTS = {
-    "trajectory_length": 2,
-    "iterations": 300,
+    "trajectory_length": 3,
+    "iterations": 200,
     "group_size": 16,
     "groups": 8,
-    "updates": 2,
-    "hidden": (32, 32),
+    "minibatch_size": 256,
+    "hidden": (16, 16),
     "learning_rate": 5e-3,
     "final_lr_ratio": 0.1,
     "entropy_coeff": 0.0,

@@ -29,9 +29,7 @@ def to_bytes(kind: str, content: Mapping[str, Any]) -> bytes:
         if isinstance(node, np.ndarray):
             # The format has no double-precision complex type.
             is_complex = node.dtype == np.complex128
-            arrays[name] = (
-                np.stack([node.real, node.imag], axis=-1) if is_complex else np.array(node, order="C")
-            )
+            arrays[name] = np.stack([node.real, node.imag], axis=-1) if is_complex else np.array(node, order="C")
             return {_ARRAY: name, "complex": is_complex}
         return node
 

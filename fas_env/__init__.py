@@ -1,11 +1,22 @@
 """The world: rooms, channels, beams and Gymnasium envs. Imports neither Ray nor torch.
 
-Importing this package registers `IndoorFAS-v0` and `MobileFAS-v0`.
+Importing this package registers `IndoorFAS-v0` and `MobileFAS-v0`. Its other names load on first use.
 """
+
+from typing import TYPE_CHECKING
 
 from fas_env.envs import register_envs
 from fas_env.errors import InputError
+from fas_env.lazy import lazy_names
 
-__all__ = ["InputError"]
+if TYPE_CHECKING:
+    from fas_env.channel import Tracer
+    from fas_env.design import Design, score
+    from fas_env.scenario import Scenario, load_scenario
+
+__all__ = ["Design", "InputError", "Scenario", "Tracer", "load_scenario", "score"]
+__getattr__ = lazy_names(
+    __name__, {"channel": ["Tracer"], "design": ["Design", "score"], "scenario": ["Scenario", "load_scenario"]}
+)
 
 register_envs()

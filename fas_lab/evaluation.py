@@ -53,9 +53,7 @@ def example_design(policy: Policy) -> tuple[Scenario, Design]:
 def search_rate(scenario: Scenario) -> float:
     """What `search` reaches: to be set beside a result's `quick_sum_rate` if it has one, else its `sum_rate`."""
     return float(
-        np.mean(
-            [search(case).sum_rate for case in _held_out(scenario, QUICK_DRAWS if scenario.is_mobile else 1)]
-        )
+        np.mean([search(case).sum_rate for case in _held_out(scenario, QUICK_DRAWS if scenario.is_mobile else 1)])
     )
 
 
@@ -82,8 +80,7 @@ def compare(policy: Policy, draws: int = DRAWS, watch: Watch = lambda items, _: 
         placement.beams(greedy_ports(placement))
 
     seconds = {
-        name: _timed(decide, task.observed)[1]
-        for name, decide in [("policy", policy.place), ("greedy", greedy)]
+        name: _timed(decide, task.observed)[1] for name, decide in [("policy", policy.place), ("greedy", greedy)]
     }
     solvers: dict[str, Callable[[Scenario], Design]] = {"wmmse-gs": wmmse_gs, "search": search}
     if grid_combinations(scenario) > _MOST_COMBINATIONS_PER_DRAW:
@@ -151,8 +148,7 @@ def _rule_rates(task: MobileTask, draws: int) -> dict[str, Floats]:
 def _held_out(scenario: Scenario, draws: int) -> list[Scenario]:
     """The scenario with the receivers of each held-out draw."""
     return [
-        _with_receivers(scenario, scenario.draw_receivers(np.random.default_rng(seed), 1)[0])
-        for seed in range(draws)
+        _with_receivers(scenario, scenario.draw_receivers(np.random.default_rng(seed), 1)[0]) for seed in range(draws)
     ]
 
 

@@ -23,9 +23,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         scratch.replace(path)
     except OSError as error:
-        cause = (
-            "a file stands where a folder is needed" if isinstance(error, FileExistsError) else error.strerror
-        )
+        cause = "a file stands where a folder is needed" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write {path}: {cause or error}") from None
     finally:
         with suppress(OSError):

@@ -15,11 +15,7 @@ class A2CLearner(ArrayLearner):
         values = self.policy.compute_values(batch, fwd_out[Columns.EMBEDDINGS])
         policy_loss = -(distribution.logp(batch[Columns.ACTIONS]) * batch[Columns.ADVANTAGES]).mean()
         value_loss = ((values - batch[Columns.VALUE_TARGETS]) ** 2).mean()
-        return (
-            policy_loss
-            + config.vf_loss_coeff * value_loss
-            - self.entropy_coeff * distribution.entropy().mean()
-        )
+        return policy_loss + config.vf_loss_coeff * value_loss - self.entropy_coeff * distribution.entropy().mean()
 
 
 class A2CConfig(ActorCriticConfig):

@@ -31,7 +31,7 @@ class GRPOConfig(OnPolicyConfig):
         "kl_coeff": 1e-4,
         "init_steps": 25_000,
         "init_episodes": 100,
-        "init_epochs": 4,
+        "init_epochs": 2,
         "init_minibatch_size": 64,
     }
     init_episodes: int
@@ -45,9 +45,7 @@ class GRPOConfig(OnPolicyConfig):
     def validate(self) -> None:
         super().validate()
         if self.group_size < 2:
-            raise ValueError(
-                f"group_size must be at least 2 for a group-relative advantage, got {self.group_size}"
-            )
+            raise ValueError(f"group_size must be at least 2 for a group-relative advantage, got {self.group_size}")
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         return RLModuleSpec(module_class=ActorModule)

@@ -98,9 +98,7 @@ class ActionDistribution:
             return values
         # Inverse transform sampling, with draws in (0, 1] so that an option of probability zero is never hit.
         cumulative = log_probs.exp().cumsum(dim=-1)
-        draws = torch.from_numpy(1 - rng.random((count, self._layout.choices), dtype=np.float32)).to(
-            mean.device
-        )
+        draws = torch.from_numpy(1 - rng.random((count, self._layout.choices), dtype=np.float32)).to(mean.device)
         draws = draws * cumulative[..., -1]
         if len(cumulative) == 1:
             chosen = torch.searchsorted(cumulative[0], draws.T.contiguous()).T

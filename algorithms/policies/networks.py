@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from algorithms.policies.distribution import ActionLayout
+from algorithms.settings import Settings
+from fas_env.envs.task import Task
 
 Weights = dict[str, NDArray[Any]]
 
@@ -30,6 +32,11 @@ class Architecture:
     hidden: tuple[int, ...] = (256, 256)
     initial_std: float = 0.5
 
+    @classmethod
+    def of(cls, task: Task, settings: Settings) -> "Architecture":
+        layout = ActionLayout.of(task.action_space, task.binned)
+        return cls(task.observation_space.shape, layout, settings.hidden, settings.initial_std)
+
     def actor(self) -> nn.Module:
         """Maps observations to the inputs of an `ActionDistribution`."""
         return MLPActor(self) if len(self.observation_shape) == 1 else PortScorer(self)
@@ -40,9 +47,7 @@ class Architecture:
 
 
 def _mlp(sizes: Sequence[int], outputs: int, head_gain: float = 1.0) -> nn.Sequential:
-    layers = [
-        layer for pair in itertools.pairwise(sizes) for layer in (nn.Linear(*pair), nn.ReLU(inplace=True))
-    ]
+    layers = [layer for pair in itertools.pairwise(sizes) for layer in (nn.Linear(*pair), nn.ReLU(inplace=True))]
     head = nn.Linear(sizes[-1], outputs)
     with torch.no_grad():
         head.weight.mul_(head_gain)
@@ -65,9 +70,7 @@ class MLPActor(nn.Module):
         layout = architecture.layout
         self._sizes = [layout.choices * layout.options, layout.continuous]
         self._initial_std = architecture.initial_std
-        self.layers = _mlp(
-            [*architecture.observation_shape, *architecture.hidden], sum(self._sizes), _HEAD_GAIN
-        )
+        self.layers = _mlp([*architecture.observation_shape, *architecture.hidden], sum(self._sizes), _HEAD_GAIN)
         self.spread = nn.Parameter(torch.zeros(layout.continuous))
 
     def forward(self, observations: Tensor) -> Tensor:

@@ -10,7 +10,6 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 
 from algorithms import storage
-from algorithms.policies.distribution import ActionLayout
 from algorithms.policies.networks import Architecture, Weights, load_weights
 from algorithms.settings import Settings
 from fas_env.arrays import Complexes, Floats
@@ -28,17 +27,12 @@ POLICY_FILE = "policy.safetensors"
 class Policy:
     """An actor's weights, with the scenario and the settings that it was trained on. It acts deterministically."""
 
-    def __init__(
-        self, scenario: Scenario, settings: Settings, weights: Weights, mobile: bool | None = None
-    ) -> None:
+    def __init__(self, scenario: Scenario, settings: Settings, weights: Weights, mobile: bool | None = None) -> None:
         """`mobile` says whether the weights were trained on moving receivers, if `scenario` does not."""
         self.scenario, self.settings, self._weights = scenario, settings, weights
         self._mobile = scenario.is_mobile if mobile is None else mobile
-        task = self.task()
-        self._layout = ActionLayout.of(task.action_space, task.binned)
-        architecture = Architecture(
-            task.observation_space.shape, self._layout, settings.hidden, settings.initial_std
-        )
+        architecture = Architecture.of(self.task(), settings)
+        self._layout = architecture.layout
         with torch.random.fork_rng(devices=[]):  # Loading a policy leaves the caller's random numbers alone.
             self._actor = architecture.actor().requires_grad_(False)
         load_weights(self._actor, weights)
@@ -61,9 +55,7 @@ class Policy:
         if self._mobile:
             # The scorer takes any number of ports, so keep their number per wavelength.
             before, after = (case.track.length / case.wavelength for case in (self.scenario, scenario))
-            options.setdefault(
-                "ports", min(max(round((len(self.ports) - 1) * after / before) + 1, 2), MAX_PORTS)
-            )
+            options.setdefault("ports", min(max(round((len(self.ports) - 1) * after / before) + 1, 2), MAX_PORTS))
         elif options:
             raise InputError(f"{', '.join(options)}: only a policy for moving receivers can change that")
         elif scenario.is_mobile or sizes[0] != sizes[1]:
@@ -71,9 +63,7 @@ class Policy:
                 f"this policy was trained for {sizes[0][0]} antennas and {sizes[0][1]} fixed receivers, and fits "
                 "only such a scenario; train on receivers with a `region` for a policy that carries over"
             )
-        return Policy(
-            scenario, Settings.from_dict(self.settings.to_dict() | options), self._weights, self._mobile
-        )
+        return Policy(scenario, Settings.from_dict(self.settings.to_dict() | options), self._weights, self._mobile)
 
     def design(self) -> Design:
         """The last step of a rollout. The scenario's receivers must be fixed."""
@@ -90,9 +80,7 @@ class Policy:
     def place(self, port_channels: ArrayLike) -> tuple[Floats, Complexes]:
         """Positions (N, 2) and beams (K, N) for the channel (K, P) from `ports` to K receivers."""
         if not self._mobile:
-            raise InputError(
-                "this policy was trained for fixed receivers and reads no channel; use `design()`"
-            )
+            raise InputError("this policy was trained for fixed receivers and reads no channel; use `design()`")
         channels, grid = np.asarray(port_channels, dtype=complex), self._grid
         count, ports = self.scenario.antennas.count, len(grid.points)
         if channels.ndim != 2 or channels.shape[1] != ports or not 1 <= len(channels) <= count:
@@ -103,7 +91,7 @@ class Policy:
             raise InputError("the port channels hold NaN or infinity")
         placement = Placement(grid, channels[None])
         for _ in range(placement.steps):
-            placement.place(self._best_ports(placement.observe()))
+            placement.place(self._best_ports(placement.observation))
         chosen = np.sort(placement.ports)
         return grid.points[chosen[0]], placement.beams(chosen)[0]
 
@@ -122,9 +110,7 @@ class Policy:
         return self._actor(torch.from_numpy(observations)).numpy().argmax(axis=1)
 
     def _likeliest(self, observations: Observations, task: Task) -> NDArray[Any]:
-        actions = self._layout.from_logits(self._actor(torch.from_numpy(observations))).mode(
-            len(observations)
-        )
+        actions = self._layout.from_logits(self._actor(torch.from_numpy(observations))).mode(len(observations))
         return self._layout.to_env(actions.numpy(), task.action_space)
 
     @cached_property

@@ -15,6 +15,7 @@ from ray.rllib.core import COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, EPISODE_RETURN_MEAN, NUM_ENV_STEPS_SAMPLED_LIFETIME
+from ray.tune import Trainable
 
 from algorithms.errors import TrainingError
 from algorithms.policies.networks import Weights, weights_of
@@ -53,6 +54,14 @@ class OnPolicyAlgorithm(Algorithm):
         self.progress = Progress()
         self._report: dict[str, Any] = {}
         self._entropy = np.random.SeedSequence(self.config.seed).entropy
+        self._config_dict = self.config.to_dict()
+        self._shares_module = self.learner_group.is_local and not self.config.num_gpus_per_learner
+        if self._shares_module:
+            self.env_runner.module = self.on_learners(lambda learner: learner.policy)
+
+    def get_auto_filled_metrics(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        # Algorithm's own copies the whole configuration each time, which takes as long as an iteration.
+        return Trainable.get_auto_filled_metrics(self, *args, **kwargs) | {"config": self._config_dict}
 
     def _setup_logdir(self) -> None:
         # Outside Tune, the default would leave an empty folder in the user's home for every run.
@@ -113,41 +122,29 @@ class OnPolicyAlgorithm(Algorithm):
         parts: dict[int, Rollout] = {}
         if runners := self.env_runner_group.healthy_env_runner_ids()[: len(requests)]:
             state = ray.put(self.env_runner.get_state())
-            calls = [
-                functools.partial(_sample_share, state, index, requests[index])
-                for index in range(len(runners))
-            ]
+            calls = [functools.partial(_sample_share, state, index, requests[index]) for index in range(len(runners))]
             parts.update(
-                self.env_runner_group.foreach_env_runner(
-                    calls, local_env_runner=False, remote_worker_ids=runners
-                )
+                self.env_runner_group.foreach_env_runner(calls, local_env_runner=False, remote_worker_ids=runners)
             )
         # The local runner redoes what a lost one owed, with the same seeds and so the same result.
-        return Rollout.join(
-            [parts.get(index) or self.env_runner.sample(**ask) for index, ask in enumerate(requests)]
-        )
+        return Rollout.join([parts.get(index) or self.env_runner.sample(**ask) for index, ask in enumerate(requests)])
 
     def _update(self, rollout: Rollout, seed: np.random.SeedSequence) -> dict[str, float]:
         if not np.isfinite(rollout.rewards).all():
-            raise TrainingError(
-                f"the env gave a non-finite reward in iteration {self.progress.iteration + 1}"
-            )
+            raise TrainingError(f"the env gave a non-finite reward in iteration {self.progress.iteration + 1}")
         columns: dict[str, NDArray[Any]] = {
             Columns.OBS: rollout.observations,
             Columns.ACTIONS: rollout.actions,
             Columns.ACTION_LOGP: rollout.logp,
             **self.learner_columns(rollout),
         }
-        batch = SampleBatch(
-            {name: np.asarray(column[rollout.alive], np.float32) for name, column in columns.items()}
-        )
+        batch = SampleBatch({name: np.asarray(column[rollout.alive], np.float32) for name, column in columns.items()})
         # Every learner must take the same number of steps, or they would wait for each other for ever.
         rows = len(batch) // max(self.config.num_learners, 1)
         minibatches = math.ceil(rows / (self.config.minibatch_size or rows))
         results = self.learner_group.update(
             batch=MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch)),
-            timesteps=self.config.schedules(self.progress.iteration)
-            | {"minibatches": minibatches, "seed": seed},
+            timesteps=self.config.schedules(self.progress.iteration) | {"minibatches": minibatches, "seed": seed},
         )
         means = {key: sum(result[key] for result in results) / len(results) for key in results[0]}
         if not math.isfinite(means["loss"]):
@@ -158,11 +155,7 @@ class OnPolicyAlgorithm(Algorithm):
         return means
 
     def _pull_weights(self) -> None:
-        if self.learner_group.is_local:
-            self.on_learners(
-                lambda learner: self.env_runner.module.load_state_dict(learner.policy.state_dict())
-            )
-        else:
+        if not self._shares_module:
             self.env_runner.set_state({COMPONENT_RL_MODULE: self.learner_group.get_weights()})
 
     def on_learners(self, call: Callable[[Any], Any]) -> Any:
@@ -186,9 +179,7 @@ class OnPolicyAlgorithm(Algorithm):
         self.on_learners(lambda learner: learner.load_snapshot(learner_state))
         self._pull_weights()
 
-    def get_state(
-        self, components: Any = None, *, not_components: Any = None, **kwargs: Any
-    ) -> dict[str, Any]:
+    def get_state(self, components: Any = None, *, not_components: Any = None, **kwargs: Any) -> dict[str, Any]:
         state = super().get_state(components, not_components=not_components, **kwargs)
         if self._check_component("snapshot", components, not_components):
             state["snapshot"] = self.snapshot()
@@ -200,8 +191,6 @@ class OnPolicyAlgorithm(Algorithm):
             self.load_snapshot(state["snapshot"])
 
 
-def _sample_share(
-    state: Any, index: int, request: dict[str, Any], runner: ArrayEnvRunner
-) -> tuple[int, Rollout]:
+def _sample_share(state: Any, index: int, request: dict[str, Any], runner: ArrayEnvRunner) -> tuple[int, Rollout]:
     runner.set_state(state)
     return index, runner.sample(**request)

@@ -57,9 +57,7 @@ class OnPolicyConfig(AlgorithmConfig):
         # The runners hold no state but the weights, which go with each request.
         self._dont_auto_sync_env_runner_states = True
         self.merge_env_runner_states = self.broadcast_env_runner_states = False
-        self.env_runner_health_probe_timeout_s = (
-            0.1  # The local runner stands in, so do not wait for a restart.
-        )
+        self.env_runner_health_probe_timeout_s = 0.1  # The local runner stands in, so do not wait for a restart.
 
     def training(self, **options: Any) -> Self:  # type: ignore[override]
         for name in options.keys() & self.OPTIONS.keys():

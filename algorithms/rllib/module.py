@@ -1,6 +1,6 @@
 """The networks as RLModules."""
 
-from typing import Any
+from typing import Any, Self
 
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.apis import ValueFunctionAPI
@@ -24,6 +24,11 @@ class ActorModule(TorchRLModule):
         )
         self.action_dist_cls = self.architecture.layout
         self.actor = self.architecture.actor()
+
+    def train(self, mode: bool = True) -> Self:
+        """RLlib switches modes at every call. These layers act alike in both, so spare it the walk over them."""
+        self.training = mode
+        return self
 
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
         return {Columns.ACTION_DIST_INPUTS: self.actor(batch[Columns.OBS])}

@@ -41,9 +41,7 @@ class Rollout:
             return np.pad(array, [(0, 0), (0, length - array.shape[1])] + [(0, 0)] * (array.ndim - 2))
 
         names = [field.name for field in fields(cls) if field.name != "info"]
-        arrays: Any = {
-            name: np.concatenate([padded(getattr(part, name)) for part in parts]) for name in names
-        }
+        arrays: Any = {name: np.concatenate([padded(getattr(part, name)) for part in parts]) for name in names}
         shared = set(parts[0].info).intersection(*(part.info for part in parts))
         return cls(**arrays, info={key: np.concatenate([part.info[key] for part in parts]) for key in shared})
 
@@ -59,11 +57,7 @@ def standardize(values: Floats, sharpness: float = 0.0) -> Floats:
     # Equal values leave a spread of rounding errors, which must not be blown up to 1.
     is_real = spread > 1e-12 * np.abs(values).max(axis=-1, keepdims=True)
     scores = centred * is_real / np.where(is_real, spread, 1)
-    return (
-        standardize(np.exp(sharpness * (scores - scores.max(axis=-1, keepdims=True))))
-        if sharpness
-        else scores
-    )
+    return standardize(np.exp(sharpness * (scores - scores.max(axis=-1, keepdims=True)))) if sharpness else scores
 
 
 def generalized_advantages(

@@ -46,9 +46,7 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
             following, rewards, terminated, truncated, info = env.step(env_actions)
             cut = alive & truncated & ~terminated
             cut_values = np.where(cut, self._values(following) if cut.any() else 0, np.float32(np.nan))
-            steps.append(
-                (observations, actions, logp, rewards * alive, alive, self._values(observations), cut_values)
-            )
+            steps.append((observations, actions, logp, rewards * alive, alive, self._values(observations), cut_values))
             ended_together = alive.all()
             observations, alive = following, alive & ~(terminated | truncated)
         arrays: Any = [np.stack(column, axis=1) for column in zip(*steps, strict=True)]
@@ -57,9 +55,7 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
 
     @torch.no_grad()
     def _act(self, observations: NDArray[np.float32], rng: np.random.Generator | None) -> tuple[Any, Any]:
-        output = self.module.forward_exploration(
-            {Columns.OBS: torch.from_numpy(observations).to(self._device)}
-        )
+        output = self.module.forward_exploration({Columns.OBS: torch.from_numpy(observations).to(self._device)})
         distribution = self.module.architecture.layout.from_logits(output[Columns.ACTION_DIST_INPUTS])
         actions = distribution.sample(len(observations), rng) if rng else distribution.mode(len(observations))
         return actions.cpu().numpy(), distribution.logp(actions).cpu().numpy()
@@ -83,9 +79,7 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
         spaces = (env.single_observation_space, env.single_action_space)
         return {INPUT_ENV_SPACES: spaces, DEFAULT_MODULE_ID: spaces}
 
-    def get_state(
-        self, components: Any = None, *, not_components: Any = None, **kwargs: Any
-    ) -> dict[str, Any]:
+    def get_state(self, components: Any = None, *, not_components: Any = None, **kwargs: Any) -> dict[str, Any]:
         wanted = self._check_component(COMPONENT_RL_MODULE, components, not_components)
         return {COMPONENT_RL_MODULE: {DEFAULT_MODULE_ID: weights_of(self.module)}} if wanted else {}
 

@@ -106,6 +106,4 @@ class FASVectorEnv(VectorEnv[Observations, Any, Any]):
         return observations, outcome.rewards, ~never, never, info | {f"_{key}": ~never for key in info}
 
     def render(self) -> Any:
-        return (
-            tuple(_render(self.task, index) for index in range(self.num_envs)) if self.render_mode else None
-        )
+        return tuple(_render(self.task, index) for index in range(self.num_envs)) if self.render_mode else None

@@ -37,7 +37,7 @@ class IndoorTask(Task):
 
     | observation | size | meaning |
     | --- | --- | --- |
-    | layout | 36 + 2 K | the 8 walls nearest the track (zeros if fewer), its ends, the receivers; the room spans [-1, 1] |
+    | layout | 36 + 2 K | the 8 walls nearest the track (zeros if fewer), its ends and the receivers, in [-1, 1] |
     | positions | N | along the track, in [-1, 1] |
     | channels | 2 K N | real and imaginary parts, over each receiver's RMS gain on the track |
     | progress | 1 | the share of the episode that has passed |

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from fas_env.arrays import Complexes, Floats
 from fas_env.beamforming import user_rates
 from fas_env.envs.options import EnvOptions
-from fas_env.envs.placement import FEATURES, Indices, Placement, PortGrid, at_ports
+from fas_env.envs.placement import Placement, PortGrid, at_ports
+from fas_env.envs.port_features import FEATURES, Indices
 from fas_env.envs.task import Observations, Outcome, Task
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
@@ -31,7 +32,7 @@ class MobileTask(Task):
     | expected_... | the same, with an average antenna in place of each that is not yet placed |
     | mean_gain, weakest_gain | its channel gain, over each receiver's mean on the track |
     | is_current | 1 where the lifted antenna stood |
-    | share_placed, is_short_of_users, is_last_pass | how far the episode is; the same for all ports |
+    | share_placed, is_short_of_users, passes_left | how far the episode is; the same for all ports |
     """
 
     def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
@@ -41,7 +42,7 @@ class MobileTask(Task):
         self.grid = PortGrid(scenario, options)
         self.horizon = scenario.antennas.count * options.trajectory_length
         ports = len(self.grid.distances)
-        self.observation_space = gym.spaces.Box(-10.0, 1.0, (ports, len(FEATURES)))
+        self.observation_space = gym.spaces.Box(-1.0, 1.0, (ports, len(FEATURES)))
         self.action_space = gym.spaces.Discrete(ports)
 
     def reset(self, seeds: Sequence[int]) -> Observations:
@@ -53,14 +54,14 @@ class MobileTask(Task):
         self.receivers, self._channels, self.observed = receivers[copies], channels[copies], observed[copies]
         self.steps_taken, self.placement = 0, Placement(self.grid, self.observed)
         self.distances = np.empty((len(copies), 0))
-        return self.placement.observe()
+        return self.placement.observation
 
     def step(self, actions: NDArray[Any]) -> tuple[Observations, Outcome | None]:
         self.placement.place(np.clip(actions, 0, len(self.grid.distances) - 1).astype(np.int64))
         self.steps_taken += 1
         ports = np.sort(self.placement.ports[:, : self.steps_taken], axis=1)
         self.distances = self.grid.distances[ports]
-        return self.placement.observe(), self.outcome(ports) if self.steps_taken >= self.horizon else None
+        return self.placement.observation, self.outcome(ports) if self.steps_taken >= self.horizon else None
 
     def outcome(self, ports: Indices) -> Outcome:
         """What antennas on `ports` (B, N) achieve in the current episodes."""
@@ -72,6 +73,4 @@ class MobileTask(Task):
         if not self.grid.error_ratio:
             return channels
         variance = self.grid.error_ratio * np.mean(abs(channels) ** 2, axis=-1, keepdims=True)
-        return channels + np.sqrt(variance / 2) * (
-            rng.standard_normal((*channels.shape, 2)) @ np.array([1, 1j])
-        )
+        return channels + np.sqrt(variance / 2) * (rng.standard_normal((*channels.shape, 2)) @ np.array([1, 1j]))

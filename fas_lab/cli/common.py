@@ -20,9 +20,7 @@ if TYPE_CHECKING:
     from fas_env.design import Design
     from fas_env.scenario import Scenario
 
-ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="[SCENARIO]", help="A YAML or JSON file, or a preset.")
-]
+ScenarioArgument = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A YAML or JSON file, or a preset.")]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key or a setting. May be repeated."),
@@ -101,9 +99,7 @@ def print_design(design: "Design") -> None:
 def tensorboard_command(folder: Path | str) -> str:
     """A command that works as printed, also where the environment is not activated."""
     beside_python = Path(sys.executable).with_name("tensorboard")
-    program = (
-        str(beside_python) if beside_python.exists() and not shutil.which("tensorboard") else "tensorboard"
-    )
+    program = str(beside_python) if beside_python.exists() and not shutil.which("tensorboard") else "tensorboard"
     return shlex.join([program, "--logdir", str(folder)])
 
 
@@ -120,9 +116,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
     )
     stderr.print(title)
     live = stderr.is_terminal
-    with progress.Progress(
-        *columns, console=stderr, transient=True, disable=not live, redirect_stdout=False
-    ) as bar:
+    with progress.Progress(*columns, console=stderr, transient=True, disable=not live, redirect_stdout=False) as bar:
         task, tenths = bar.add_task("Starting", total=1), 0
 
         def update(share: float, label: str) -> None:

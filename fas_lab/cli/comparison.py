@@ -32,9 +32,7 @@ def print_statistics(result: Mapping[str, Any]) -> None:
 
 
 def print_comparison(compared: Mapping[str, Any]) -> None:
-    table = plain_table(
-        f"{compared['draws']} draws", "mean", "95 % interval", "5th pct.", "gap closed", "decision"
-    )
+    table = plain_table(f"{compared['draws']} draws", "mean", "95 % interval", "5th pct.", "gap closed", "decision")
     for name, row in {"policy": compared, **compared["baselines"]}.items():
         table.add_row(
             _NAMES.get(name, name),
@@ -46,9 +44,7 @@ def print_comparison(compared: Mapping[str, Any]) -> None:
         )
     stdout.print("", table, "", sep="\n")
     low, high = compared["lead_over_greedy"]
-    verdict = (
-        "The policy beats" if low > 0 else "The policy loses to" if high < 0 else "The policy is level with"
-    )
+    verdict = "The policy beats" if low > 0 else "The policy loses to" if high < 0 else "The policy is level with"
     stdout.print(f"{verdict} the greedy rule: {low:+.3f} to {high:+.3f} bps/Hz, draw by draw.")
     _note_missing_grid(compared["baselines"])
 

@@ -12,9 +12,7 @@ _OPTIONS = ("channel_error_db",)
 
 def command(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a policy file.")],
-    scenario: Annotated[
-        str | None, typer.Option(help="Other receivers or another room. [default: the run's]")
-    ] = None,
+    scenario: Annotated[str | None, typer.Option(help="Other receivers or another room. [default: the run's]")] = None,
     draws: Annotated[int, typer.Option(min=2, max=100_000, help="Held-out draws of moving receivers.")] = 500,
     assignments: common.SetOption = None,
     as_json: common.JsonOption = False,

@@ -30,9 +30,7 @@ def command(
     """Train a policy that places the antennas and sets the beams."""
     flags = {name: value for name, value in [("algo", algo), ("seed", seed)] if value is not None}
     run = (
-        _reopen(scenario, out, assignments, flags)
-        if resume
-        else _create(scenario or "paper", out, assignments, flags)
+        _reopen(scenario, out, assignments, flags) if resume else _create(scenario or "paper", out, assignments, flags)
     )
     try:
         result = _train(run, address)
@@ -46,9 +44,7 @@ def command(
     _show(run, result, as_json)
 
 
-def _create(
-    source: str, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]
-) -> "RunFolder":
+def _create(source: str, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]) -> "RunFolder":
     from algorithms.settings import Settings, resolve_settings
     from fas_lab.runs.folder import RunFolder
 
@@ -61,9 +57,7 @@ def _create(
     return RunFolder.create(out, scenario, settings)
 
 
-def _reopen(
-    source: str | None, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]
-) -> "RunFolder":
+def _reopen(source: str | None, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]) -> "RunFolder":
     from algorithms.settings import Settings
     from fas_env.scenario import load_scenario
     from fas_lab.runs.folder import RunFolder

@@ -18,6 +18,8 @@ from fas_lab.output import write_bytes
 from fas_lab.records import differences, read_record, write_record
 
 RUN_FILE = "run.json"
+RESULT_FILE = "result.json"
+METRICS_FILE = "metrics.parquet"
 _LOCK_FILE = ".lock"
 _KEPT_CHECKPOINTS = 2
 _LIBRARIES = ("fas-grpo", "ray", "torch", "gymnasium", "numpy", "numba")
@@ -33,14 +35,12 @@ class RunFolder:
     def create(cls, path: Path, scenario: Scenario, settings: Settings) -> "RunFolder":
         """Starts a run in a folder that is new or empty."""
         if (path / RUN_FILE).exists():
-            raise InputError(
-                f"{path} already holds a run; add --resume to go on with it, or choose another --out"
-            )
+            raise InputError(f"{path} already holds a run; add --resume to go on with it, or choose another --out")
         if path.is_dir() and any(not entry.name.startswith(".") for entry in path.iterdir()):
             raise InputError(f"{path} is not empty; choose a new or empty folder for --out")
-        record = {"scenario": scenario.to_dict(), "settings": settings.to_dict(), "versions": _versions()}
-        write_record(path / RUN_FILE, record)
-        return cls(path, scenario, settings)
+        run = cls(path, scenario, settings)
+        run.write_inputs()
+        return run
 
     @classmethod
     def open(cls, path: Path) -> "RunFolder":
@@ -67,6 +67,10 @@ class RunFolder:
             )
         return RunFolder(self.path, scenario, settings)
 
+    def write_inputs(self) -> None:
+        record = {"scenario": self.scenario.to_dict(), "settings": self.settings.to_dict(), "versions": _versions()}
+        write_record(self.path / RUN_FILE, record)
+
     def discard_if_unused(self) -> None:
         """Frees the folder of a run that was refused before it trained."""
         if {entry.name for entry in self.path.iterdir()} <= {RUN_FILE, _LOCK_FILE}:
@@ -77,7 +81,7 @@ class RunFolder:
 
     @property
     def metrics_file(self) -> Path:
-        return self.path / "metrics.parquet"
+        return self.path / METRICS_FILE
 
     @property
     def reference_file(self) -> Path:
@@ -89,26 +93,16 @@ class RunFolder:
 
     def result(self) -> dict[str, Any] | None:
         """What the finished run gave, or None while it is unfinished."""
-        file = self.path / "result.json"
+        file = self.path / RESULT_FILE
         return read_record(file, "sum_rate") if file.exists() else None
 
     def write_result(self, result: Mapping[str, Any]) -> None:
-        write_record(self.path / "result.json", result)
+        write_record(self.path / RESULT_FILE, result)
 
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keeps a second process from training in this folder. A killed process holds no lock."""
-        lock = filelock.FileLock(self.path / _LOCK_FILE)
-        try:
-            lock.acquire(timeout=0)
-        except filelock.Timeout:
-            raise InputError(f"another process is training in {self.path}; wait for it, or stop it") from None
-        except OSError as error:
-            raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
-        try:
-            yield
-        finally:
-            lock.release()
+    def locked(self, wait_s: float = 0) -> contextlib.AbstractContextManager[None]:
+        """Keeps a second process from training in this folder."""
+        busy = f"another process is training in {self.path}; wait for it, or stop it"
+        return locked(self.path / _LOCK_FILE, busy, wait_s)
 
     def checkpoint_files(self) -> list[Path]:
         """Newest first."""
@@ -131,6 +125,22 @@ class RunFolder:
             except storage.DamagedFile:
                 damaged.append(file)
         return None, damaged
+
+
+@contextlib.contextmanager
+def locked(file: Path, busy: str, wait_s: float = 0) -> Iterator[None]:
+    """Holds a lock on `file`, or raises `InputError(busy)`. A killed process holds no lock."""
+    lock = filelock.FileLock(file)
+    try:
+        lock.acquire(timeout=wait_s)
+    except filelock.Timeout:
+        raise InputError(busy) from None
+    except OSError as error:
+        raise InputError(f"cannot write in {file.parent}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _versions() -> dict[str, str]:

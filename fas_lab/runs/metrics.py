@@ -39,5 +39,16 @@ class EventLog:
         for name, tag in TAGS.items():
             self.writer.add_scalar(tag, row[name], row["env_steps"])
 
+    def add_hyperparameters(self, values: Mapping[str, float | str]) -> None:
+        """Makes this run a row of the HParams tab, beside its latest metrics."""
+        from tensorboardX.summary import hparams
+
+        experiment, session, _ = hparams(dict(values), dict.fromkeys(TAGS.values(), 0))
+        for summary in (experiment, session):
+            self.writer.file_writer.add_summary(summary)
+
+    def flush(self) -> None:
+        self.writer.flush()
+
     def close(self) -> None:
         self.writer.close()

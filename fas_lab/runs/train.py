@@ -28,9 +28,7 @@ def train(
     loaded = load_scenario(scenario)
     resolved = resolve_settings(loaded, settings)
     run = (
-        RunFolder.open(Path(out)).resumed(loaded, resolved)
-        if resume
-        else RunFolder.create(Path(out), loaded, resolved)
+        RunFolder.open(Path(out)).resumed(loaded, resolved) if resume else RunFolder.create(Path(out), loaded, resolved)
     )
     return complete(run, address)
 
@@ -52,7 +50,7 @@ def complete(
             from fas_lab.runs.training import Training  # Importing RLlib takes seconds.
 
             require_resources(run.settings)
-            with contextlib.closing(Training(run, checkpoint)) as training, _stop_requests() as stop:
+            with contextlib.closing(Training(run, checkpoint)) as training, stop_requests() as stop:
                 while not training.is_done:
                     training.step()
                     on_step(training)
@@ -64,7 +62,7 @@ def complete(
 
 
 @contextlib.contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
+def stop_requests() -> Iterator[threading.Event]:
     """Holds back a first Ctrl-C or SIGTERM, so that the iteration ends whole. A second stops at once."""
     stop = threading.Event()
 

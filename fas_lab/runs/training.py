@@ -61,9 +61,7 @@ class Training:
         result["steps_per_second"] = (self.env_steps - last["env_steps"]) / (self.seconds - last["seconds"])
         place = {"env_steps": self.env_steps, "iteration": self.algorithm.progress.iteration}
         self.rows.append(
-            place
-            | {"phase": result["phase"], "seconds": self.seconds}
-            | {name: result[name] for name in TAGS}
+            place | {"phase": result["phase"], "seconds": self.seconds} | {name: result[name] for name in TAGS}
         )
         self.events.add(self.rows[-1])
 

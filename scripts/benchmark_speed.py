@@ -1,0 +1,199 @@
+"""Training speed, as ratios from one run. Needs the `bench` extra, and a quiet machine.
+
+Run: .venv/bin/python scripts/benchmark_speed.py [iteration sampling ppo scaling memory size]
+"""
+
+import contextlib
+import copy
+import statistics
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import psutil
+import torch
+
+from algorithms.configure import algorithm_config
+from algorithms.model_size import model_size
+from algorithms.settings import resolve_settings
+from fas_env import load_scenario
+from fas_lab.launcher import ray_session
+from fas_lab.runs.folder import RunFolder
+from fas_lab.runs.training import Training
+
+SCENARIO = load_scenario("paper")
+PAPER: dict[str, Any] = {"group_size": 50, "trajectory_length": 5, "updates": 20, "init_steps": 0, "sharpness": 0}
+
+
+@contextlib.contextmanager
+def built(**settings: Any) -> Iterator[Any]:
+    algorithm = algorithm_config(SCENARIO, resolve_settings(SCENARIO, settings)).build_algo()
+    try:
+        yield algorithm
+    finally:
+        algorithm.stop()
+
+
+def median_seconds(*calls: Callable[[], Any], repeats: int) -> list[float]:
+    """The calls take turns, so a slow spell of the machine falls on all alike. The first round warms up."""
+    rounds = []
+    for _ in range(repeats + 1):
+        stamps = [time.perf_counter()]
+        for call in calls:
+            call()
+            stamps.append(time.perf_counter())
+        rounds.append(np.diff(stamps))
+    return [statistics.median(column) for column in zip(*rounds[1:], strict=True)]
+
+
+def bare_grpo(algorithm: Any) -> Callable[[], None]:
+    """An iteration with the same env, network, loss and optimiser, and nothing else."""
+    config, architecture = algorithm.config, algorithm.env_runner.module.architecture
+    env = gym.make_vec(config.env, config.group_size, **config.env_config)
+    actor, layout, rng = architecture.actor(), architecture.layout, np.random.default_rng(0)
+    reference, optimizer = copy.deepcopy(actor), torch.optim.Adam(actor.parameters(), config.lr, fused=True)
+
+    def iteration() -> None:
+        steps, (state, _), done = [], env.reset(), False
+        with torch.no_grad():
+            while not np.any(done):
+                seen = torch.from_numpy(state)
+                distribution = layout.from_logits(actor(seen))
+                chosen = distribution.sample(len(seen), rng)
+                steps.append((seen, chosen, distribution.logp(chosen)))
+                state, rewards, done, _, _ = env.step(layout.to_env(chosen.numpy(), env.single_action_space))
+            states, actions, old = (torch.cat(column) for column in zip(*steps, strict=True))
+            anchor = layout.from_logits(reference(states)).logp(actions)
+        advantages = torch.tensor((rewards - rewards.mean()) / rewards.std(), dtype=torch.float32).repeat(len(steps))
+        for _ in range(config.num_epochs):
+            distribution = layout.from_logits(actor(states))
+            logp = distribution.logp(actions)
+            ratio, clip = (logp - old).exp(), config.clip_param
+            surrogate = torch.minimum(ratio * advantages, ratio.clamp(1 - clip, 1 + clip) * advantages)
+            kl = (anchor - logp).exp() - (anchor - logp) - 1
+            optimizer.zero_grad()
+            (config.kl_coeff * kl - surrogate - config.entropy_coeff * distribution.entropy()).mean().backward()
+            optimizer.step()
+
+    return iteration
+
+
+def iteration() -> None:
+    for action in ("ports", "joint"):
+        with built(**PAPER, action=action, entropy_coeff=0.1) as algorithm:
+            ours, bare = median_seconds(algorithm.train, bare_grpo(algorithm), repeats=20)
+        print(
+            f"GRPO iteration, {action}: RLlib {ours:.3f} s / bare loop {bare:.3f} s = {ours / bare:.2f} (at most 1.5)"
+        )
+
+
+def sampling() -> None:
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
+
+    # In `joint` mode both policies are Gaussians of one size, each with a 256 × 256 critic.
+    with built(**PAPER, algo="ppo", action="joint") as algorithm:
+        config = PPOConfig().environment(algorithm.config.env, env_config=algorithm.config.env_config)
+        stock = SingleAgentEnvRunner(config=config.env_runners(num_envs_per_env_runner=50))
+        ours, theirs = median_seconds(
+            lambda: algorithm.env_runner.sample(env_seeds=[0] * 50, action_seed=0),
+            lambda: stock.sample(num_timesteps=250),
+            repeats=20,
+        )
+    print(
+        f"Sampling 50 envs: ours {250 / ours:,.0f} steps/s / stock {250 / theirs:,.0f} = {theirs / ours:.1f} (at least 5)"
+    )
+
+
+def ppo() -> None:
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+
+    cases = {
+        "our defaults": {},
+        "the paper's sizes": {"group_size": 50, "trajectory_length": 5, "minibatch_size": 64, "updates": 4},
+    }
+    for name, sizes in cases.items():
+        with built(algo="ppo", action="joint", **sizes) as algorithm:
+            config = algorithm.config
+            horizon = config.env_config["trajectory_length"]
+            steps = config.group_size * horizon
+            other = PPO(
+                "MlpPolicy",
+                make_vec_env(lambda config=config: gym.make(config.env, **config.env_config), config.group_size),  # type: ignore[misc]
+                n_steps=horizon,
+                batch_size=config.minibatch_size or steps,
+                n_epochs=config.num_epochs,
+                learning_rate=config.lr,
+                clip_range=config.clip_param,
+                policy_kwargs={"net_arch": [256, 256], "activation_fn": torch.nn.ReLU},
+                device="cpu",
+            )
+            ours, theirs = median_seconds(
+                algorithm.train,
+                lambda other=other, steps=steps: other.learn(steps, reset_num_timesteps=False),  # type: ignore[misc]
+                repeats=8,
+            )
+        print(
+            f"PPO, {name}: ours {steps / ours:,.0f} steps/s / SB3 {steps / theirs:,.0f} = {theirs / ours:.1f} (at least 3)"
+        )
+
+
+def scaling() -> None:
+    from torch.profiler import ProfilerActivity, profile
+
+    costs = []
+    for group_size in (50, 500):
+        with built(**PAPER | {"group_size": group_size}) as algorithm:
+            (seconds,) = median_seconds(algorithm.train, repeats=5)
+            tracemalloc.start()
+            with profile(activities=[ProfilerActivity.CPU], profile_memory=True) as trace:
+                algorithm.train()
+                arrays = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        costs.append((seconds, arrays, sum(max(event.self_cpu_memory_usage, 0) for event in trace.events())))
+    time_ratio, array_ratio, tensor_ratio = np.divide(costs[1], costs[0])
+    print(
+        f"Group 500 / group 50: time {time_ratio:.1f}, peak arrays {array_ratio:.1f}, tensors allocated {tensor_ratio:.1f} (at most 10)"
+    )
+
+
+def memory() -> None:
+    settings = resolve_settings(SCENARIO, {"iterations": 6000, "group_size": 50, "init_steps": 0})
+    resident = []
+    with tempfile.TemporaryDirectory() as folder:
+        training = Training(RunFolder.create(Path(folder), SCENARIO, settings))
+        for _ in range(6):
+            for _ in range(1000):
+                training.step()
+            training.save()
+            resident.append(psutil.Process().memory_info().rss / 1e6)
+        training.close()
+    print(
+        f"Memory after 6,000 iterations {resident[-1]:.0f} MB / after 1,000 {resident[0]:.0f} MB = {resident[-1] / resident[0]:.2f}"
+    )
+
+
+def size() -> None:
+    for action in ("ports", "joint"):
+        grpo, other = (
+            model_size(SCENARIO, resolve_settings(SCENARIO, {"algo": algo, "action": action}))
+            for algo in ("grpo", "ppo")
+        )
+        for name in grpo:
+            print(
+                f"{name}, {action}: GRPO {grpo[name]:,}, PPO {other[name]:,}: {1 - grpo[name] / other[name]:.1%} fewer"
+            )
+
+
+if __name__ == "__main__":
+    benchmarks = {function.__name__: function for function in (iteration, sampling, ppo, scaling, memory, size)}
+    with ray_session():
+        for name in sys.argv[1:] or benchmarks:
+            benchmarks[name]()

@@ -1,0 +1,131 @@
+"""The three algorithms on RLlib, in one local Ray."""
+
+import contextlib
+
+import numpy as np
+import pytest
+import ray
+
+from algorithms import A2CConfig, GRPOConfig, PPOConfig, storage
+from algorithms.configure import algorithm_config
+from algorithms.errors import TrainingError
+from algorithms.settings import resolve_settings
+from fas_env import load_scenario
+
+pytestmark = pytest.mark.usefixtures("local_ray")
+SMALL = {"iterations": 10, "group_size": 20, "init_steps": 2000, "hidden": [16], "trajectory_length": 2, "updates": 2}
+
+
+@contextlib.contextmanager
+def built(config=None, scenario="paper", **settings):
+    if config is None:
+        loaded = load_scenario(scenario)
+        config = algorithm_config(loaded, resolve_settings(loaded, SMALL | settings))
+    algorithm = config.build_algo()
+    try:
+        yield algorithm
+    finally:
+        algorithm.stop()
+
+
+def weights_after(algorithm, iterations):
+    for _ in range(iterations):
+        algorithm.train()
+    return flat(algorithm.actor_weights())
+
+
+def flat(weights):
+    return np.concatenate([array.ravel() for array in weights.values()])
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        GRPOConfig().training(init_steps=0, num_epochs=4),
+        PPOConfig().training(gamma=0.99, minibatch_size=256),
+        A2CConfig().training(gamma=0.99),
+    ],
+    ids=["grpo", "ppo", "a2c"],
+)
+def test_learns_cartpole(config):
+    config.environment("CartPole-v1").training(group_size=8, groups=2, lr=5e-3, deterministic_interval=1000)
+    with built(config.rl_module(model_config={"hidden": (32, 32)}).debugging(seed=0)) as algorithm:
+        assert algorithm.train()["env_runners"]["episode_return_mean"] < 40
+        assert any(algorithm.train()["reward_mean"] > 150 for _ in range(150))
+
+
+def test_the_reference_is_ppos_actor_and_stays_frozen():
+    with built() as grpo, built(grpo.config.reference_config()) as ppo:
+        results = [grpo.train() for _ in range(2)]
+        start = weights_after(ppo, 2)
+        assert np.array_equal(flat(grpo.actor_weights()), start)
+        results += [grpo.train() for _ in range(3)]
+        assert [result["phase"] for result in results] == ["ppo"] * 2 + ["grpo"] * 3
+        assert [result["timesteps_total"] for result in results] == [1000, 2000, 2040, 2080, 2120]
+        assert np.array_equal(flat(grpo.reference_weights()), start)
+        assert not np.array_equal(flat(grpo.actor_weights()), start)
+        assert results[-1]["kl"] > 0
+        assert all(name.startswith("actor.") for name in grpo.snapshot()["learner"]["weights"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "pause_after"),
+    [({}, 1), ({}, 4), ({"algo": "ppo", "minibatch_size": 16}, 3), ({"algo": "a2c", "action": "joint"}, 3)],
+)
+def test_a_restored_snapshot_goes_on_exactly(settings, pause_after, tmp_path):
+    with built(**settings) as first, built(**settings) as second:
+        weights_after(first, pause_after)
+        (tmp_path / "state").write_bytes(storage.to_bytes("checkpoint", first.snapshot()))
+        second.load_snapshot(storage.load(tmp_path / "state", "checkpoint"))
+        assert np.array_equal(weights_after(second, 3), weights_after(first, 3))
+
+
+def test_rllibs_own_checkpoints_keep_the_reference_too(tmp_path):
+    with built() as first, built() as second:
+        weights_after(first, 4)
+        second.restore_from_path(first.save_to_path(tmp_path))
+        assert np.array_equal(flat(second.reference_weights()), flat(first.reference_weights()))
+        assert np.array_equal(weights_after(second, 2), weights_after(first, 2))
+
+
+def test_seeds_differ():
+    with built(init_steps=0, seed=0) as first, built(init_steps=0, seed=1) as second:
+        assert first.train()["reward_mean"] != second.train()["reward_mean"]
+
+
+@pytest.mark.parametrize("algo", ["grpo", "ppo", "a2c"])
+def test_all_get_the_same_sample_budget(algo):
+    with built(algo=algo, init_steps=80) as algorithm:
+        while algorithm.progress.iteration < algorithm.config.schedule_iterations:
+            algorithm.train()
+        assert algorithm.progress.env_steps == 80 + 10 * 20 * 2
+
+
+@pytest.mark.parametrize("algo", ["grpo", "ppo", "a2c"])
+def test_a_non_finite_loss_stops_training(algo):
+    with (
+        built(algo=algo, init_steps=0, learning_rate=1e30) as algorithm,
+        pytest.raises(TrainingError, match="non-finite"),
+    ):
+        weights_after(algorithm, 10)
+
+
+def test_remote_runners_give_the_same_result_when_one_is_killed():
+    with built(init_steps=0, num_env_runners=2, num_gpus_per_env_runner=0.25) as algorithm:
+        group, start = algorithm.env_runner_group, algorithm.snapshot()
+        undisturbed = weights_after(algorithm, 4)
+        # A runner makes the env for its share of ten episodes when it first samples.
+        facts = group.foreach_env_runner(lambda runner: (10 in runner._envs, len(ray.get_gpu_ids())))
+        assert facts == [(False, 0), (True, 1), (True, 1)]
+        algorithm.load_snapshot(start)
+        weights_after(algorithm, 1)
+        ray.kill(group._worker_manager.actors()[1])
+        assert np.array_equal(weights_after(algorithm, 3), undisturbed)
+        assert 10 in algorithm.env_runner._envs
+
+
+def test_two_remote_learners_take_the_step_of_one():
+    with built(init_steps=100) as local, built(init_steps=100, num_learners=2) as remote:
+        start = weights_after(local, 1)
+        steps = [weights_after(local, 2) - start, weights_after(remote, 3) - start]
+        assert np.linalg.norm(steps[0] - steps[1]) < 0.02 * np.linalg.norm(steps[0])

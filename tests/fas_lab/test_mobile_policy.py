@@ -1,0 +1,72 @@
+"""One short training on moving receivers, used in every way that a user can."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fas_lab
+from algorithms import Policy
+from fas_env import Design, InputError, Tracer, load_scenario, score
+from fas_lab.evaluation import compare, mean_interval
+
+OTHER_ROOM = {
+    "room": {"corners": [[0, 0], [0, 5], [3, 7], [7, 5], [7, 0]]},
+    "frequency_ghz": 6,
+    "antennas": {"count": 3, "track": [[1, 1], [1.5, 1.2]]},
+    "receivers": [{"region": [[0, 2], [0, 7], [7, 7], [7, 2]]}, [5, 3]],
+}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("mobile")
+    fas_lab.train("mobile", folder, iterations=15, init_steps=0)
+    return folder
+
+
+def test_the_policy_closes_most_of_the_gap_on_unseen_draws(run, fas):
+    compared = fas("evaluate", run, "--draws", 20, "--json").json
+    baselines = compared["baselines"]
+    assert list(baselines) == ["fixed", "random", "greedy", "wmmse-gs", "search"]
+    assert 0.85 < compared["gap_closed"] <= 1 and 0.9 < baselines["greedy"]["gap_closed"] <= 1
+    assert compared["percentile_5"] < compared["interval"][0] < compared["sum_rate"] < compared["interval"][1]
+    assert baselines["search"]["sum_rate"] > baselines["wmmse-gs"]["sum_rate"] > baselines["fixed"]["sum_rate"]
+    assert "greedy rule" in fas("evaluate", run, "--draws", 2).stdout
+
+
+def test_it_carries_over_to_another_room(run):
+    assert compare(Policy.load(run).on(load_scenario(OTHER_ROOM)), 15)["gap_closed"] > 0.8
+
+
+def test_channel_error_can_be_set_at_evaluation(run, fas):
+    clean, noisy = (
+        fas("evaluate", run, "--scenario", "paper", "--json", *extra).json
+        for extra in ([], ["--set", "channel_error_db=-20"])
+    )
+    assert noisy["sum_rate"] < clean["sum_rate"] - 10
+
+
+def test_port_channels_in_give_the_envs_design_out(run, fas):
+    policy, paper = Policy.load(run), load_scenario("paper")
+    positions, beams = policy.place(Tracer(paper).matrix(policy.ports, paper.receiver_points))
+    expected = Design.from_dict(fas("evaluate", run, "--scenario", "paper", "--json").json)
+    assert positions == pytest.approx(expected.positions)
+    assert score(paper, positions, beams).sum_rate == pytest.approx(expected.sum_rate)
+    assert np.isfinite(policy.place(np.zeros((2, 151)))[1]).all()
+    for bad, words in [(np.ones((151, 2)), "shape"), (np.full((2, 151), np.nan), "NaN")]:
+        with pytest.raises(InputError, match=words):
+            policy.place(bad)
+
+
+def test_a_policy_runs_without_ray(run):
+    code = (
+        "import sys, numpy; from algorithms import Policy; policy = Policy.load(sys.argv[1]);"
+        "print(policy.place(numpy.random.rand(2, len(policy.ports)))[0].shape, 'ray' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code, run], text=True).strip() == "(2, 2) False"
+
+
+def test_the_interval_is_students():
+    assert mean_interval([1, 2, 3]) == pytest.approx((2 - 4.3027 / 3**0.5, 2 + 4.3027 / 3**0.5), abs=1e-4)
