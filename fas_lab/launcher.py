@@ -6,7 +6,7 @@ import os
 import secrets
 import socket
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from fas_env.errors import InputError
 
 _OBJECT_STORE_BYTES = 300_000_000
 _CONNECT_TIMEOUT_S = 10
+_NODE_TIMEOUT_S = 120
 # Ray's sockets lie some 65 characters below its temporary folder, and their paths may have 103 at most.
 _LONGEST_TEMP_PARENT = 20
 _QUIET = {
@@ -40,7 +41,7 @@ def ray_session(address: str | None = None, **local_options: Any) -> Iterator[No
         yield
         return
     address = address or os.environ.get("RAY_ADDRESS") or "local"
-    with private_machine() if address == "local" else contextlib.nullcontext() as temp, _environment(_QUIET):
+    with private_machine() if address == "local" else contextlib.nullcontext() as temp, environment(_QUIET):
         try:
             if temp:
                 with ray_process_setting(temp):
@@ -60,7 +61,7 @@ def ray_session(address: str | None = None, **local_options: Any) -> Iterator[No
 def private_machine() -> Iterator[Path]:
     """Keeps this process, and any Ray that it starts, on loopback behind a token. Yields a scratch folder."""
     from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     variables = {
         ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0",
@@ -77,7 +78,7 @@ def private_machine() -> Iterator[Path]:
     # Ray read the variable when it was imported.
     was_enabled, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
     try:
-        with tempfile.TemporaryDirectory("", "fas-", short_parent, True) as temp, _environment(variables):
+        with tempfile.TemporaryDirectory("", "fas-", short_parent, True) as temp, environment(variables):
             yield Path(temp)
     finally:
         ray_constants.ENABLE_RAY_CLUSTER = was_enabled
@@ -99,8 +100,31 @@ def ray_process_setting(temp: Path) -> Iterator[None]:
         for entry in Path.home().glob(".*"):
             with contextlib.suppress(OSError):
                 (home / entry.name).symlink_to(entry)
-    with _environment({"HOME": str(home), "USERPROFILE": str(home)}), contextlib.chdir(work):
+    with environment({"HOME": str(home), "USERPROFILE": str(home)}), contextlib.chdir(work):
         yield
+
+
+def call_on_nodes(function: Callable[[], Any], nodes: Sequence[Mapping[str, Any]]) -> list[Any]:
+    """What `function` returns on each of `ray.nodes()`' entries; None for a node that is lost or does not answer."""
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    task = ray.remote(num_cpus=0, max_retries=0)(function)
+    calls = [
+        task.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)).remote()
+        for node in nodes
+    ]
+    if calls:
+        ray.wait(calls, num_returns=len(calls), timeout=_NODE_TIMEOUT_S)
+    answers = []
+    for call in calls:
+        try:
+            answers.append(ray.get(call, timeout=0))
+        except ray.exceptions.RuntimeEnvSetupError as error:
+            raise InputError(f"a node cannot take the code: {str(error).strip().splitlines()[-1]}") from None
+        except ray.exceptions.RayError:
+            answers.append(None)
+    return answers
 
 
 def _join(address: str) -> None:
@@ -132,7 +156,8 @@ def _init(address: str, **options: Any) -> None:
 
 
 @contextlib.contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Sets environment variables for the block."""
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:

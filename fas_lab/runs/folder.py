@@ -58,9 +58,7 @@ class RunFolder:
         """This run with the resources of `settings`. Any other difference is an error."""
         before = self.scenario.to_dict() | self.settings.to_dict()
         after = scenario.to_dict() | settings.to_dict()
-        changes = differences(
-            *({k: v for k, v in side.items() if k not in RESOURCE_SETTINGS} for side in (before, after))
-        )
+        changes = differences(before, after | {key: before[key] for key in RESOURCE_SETTINGS})
         if changes:
             raise InputError(
                 f"{self.path} was started differently ({'; '.join(changes)}); undo that, or choose another --out"
@@ -118,7 +116,7 @@ class RunFolder:
 
     def read_checkpoint(self) -> tuple[dict[str, Any] | None, list[Path]]:
         """The newest whole checkpoint, and the damaged ones that were passed over."""
-        damaged = []
+        damaged: list[Path] = []
         for file in self.checkpoint_files():
             try:
                 return storage.load(file, "checkpoint"), damaged

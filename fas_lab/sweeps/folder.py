@@ -1,0 +1,169 @@
+"""A sweep folder. Its records alone say what is done, so a sweep resumes with no state of Tune's."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from algorithms.settings import Settings
+from fas_env.errors import InputError
+from fas_env.scenario import Scenario
+from fas_env.schema import Count, Model
+from fas_lab.records import read_record, write_record
+from fas_lab.runs.folder import METRICS_FILE, RESULT_FILE, RUN_FILE
+from fas_lab.runs.metrics import SCHEMA
+from fas_lab.sweeps.plan import Plan, Trial
+from fas_lab.sweeps.store import Store
+from fas_lab.tables import read_table
+
+SWEEP_FILE = "sweep.json"
+TRIALS = "trials"
+_SHARED = "shared"
+_ENDING_FILE = "ending.json"
+
+
+@dataclass
+class TrialState:
+    status: str = "waiting"
+    """waiting, unfinished, running, finished, stopped (by ASHA) or failed."""
+    numbers: dict[str, Any] = field(default_factory=dict)
+    """`sum_rate`, `env_steps`, `seconds`, and what else is known of it."""
+    error: str | None = None
+
+    @property
+    def is_over(self) -> bool:
+        """Whether a resumed sweep leaves it alone."""
+        return self.status in ("finished", "stopped")
+
+
+class _StoredTrial(Model):
+    name: str
+    config: Count
+    values: dict[str, Any]
+    scenario: str
+    settings: Settings
+
+
+class _StoredPlan(Model):
+    spec: dict[str, Any]
+    trials: list[_StoredTrial]
+
+
+@dataclass(frozen=True)
+class SweepFolder:
+    store: Store
+    plan: Plan
+
+    @staticmethod
+    def require_free(store: Store) -> None:
+        names = store.names()
+        if SWEEP_FILE in names:
+            raise InputError(f"{store} already holds a sweep; add --resume to go on with it, or choose another --out")
+        # A sweep that was killed before its record was written has left scenarios at most.
+        if any(not name.startswith(".") and name != _SHARED for name in names):
+            raise InputError(f"{store} is not empty; choose a new or empty folder for --out")
+
+    @classmethod
+    def create(cls, store: Store, plan: Plan) -> "SweepFolder":
+        for key, scenario in plan.scenarios.items():
+            with store.writing(scenario_file(key)) as file:
+                write_record(file, {"scenario": scenario.to_dict()})
+        trials = [vars(trial) | {"settings": trial.settings.to_dict()} for trial in plan.trials]
+        with store.writing(SWEEP_FILE) as file:
+            write_record(file, {"spec": plan.spec, "trials": trials})
+        return cls(store, plan)
+
+    @classmethod
+    def open(cls, store: Store) -> "SweepFolder":
+        if not store.exists(SWEEP_FILE):
+            raise InputError(f"{store} is not a sweep folder: it has no {SWEEP_FILE}")
+        damaged = f"{store}/{SWEEP_FILE} is damaged"
+        with store.reading(SWEEP_FILE) as file:
+            stored = _StoredPlan.from_dict(read_record(file, "spec", "trials"), damaged)
+        trials = [Trial(**dict(trial)) for trial in stored.trials]
+        names = [name for trial in trials for name in (trial.name, trial.scenario)]
+        if len({tuple(trial.values) for trial in trials}) != 1 or not all(map(_is_plain_name, names)):
+            raise InputError(f"{damaged}: its list of trials is not one that `fas sweep` wrote")
+        scenarios = {key: read_scenario(store, key) for key in {trial.scenario for trial in trials}}
+        return cls(store, Plan(stored.spec, trials, scenarios))
+
+    def place(self, trial: Trial, name: str) -> str:
+        """Where in the store a trial's file is."""
+        return f"{TRIALS}/{trial.name}/{name}"
+
+    def state(self, trial: Trial) -> TrialState:
+        """A trial with a damaged record counts as failed, so resuming mends it."""
+        try:
+            return self._state(trial)
+        except InputError as error:
+            return TrialState("failed", error=str(error))
+
+    def curve(self, trial: Trial) -> pa.Table:
+        """The trial's metrics as last saved; no rows if there are none that can be read."""
+        try:
+            return self._curve(trial)
+        except InputError:
+            return SCHEMA.empty_table()
+
+    def record_ending(self, trial: Trial, status: str, error: str | None = None) -> None:
+        """Marks a trial that will have no result."""
+        with self.store.writing(self.place(trial, _ENDING_FILE)) as file:
+            write_record(file, {"status": status, "error": error})
+
+    def clear_ending(self, trial: Trial) -> None:
+        for name in (_ENDING_FILE, RESULT_FILE):
+            if self.store.exists(self.place(trial, name)):
+                self.store.remove(self.place(trial, name))
+
+    def _state(self, trial: Trial) -> TrialState:
+        names = self.store.names(self.place(trial, ""))
+        if RESULT_FILE in names:
+            with self.store.reading(self.place(trial, RESULT_FILE)) as file:
+                numbers = result_numbers(read_record(file, "sum_rate", "env_steps", "seconds"), file)
+            self._curve(trial)
+            return TrialState("finished", numbers)
+        ending: dict[str, Any] = {"status": "unfinished" if RUN_FILE in names else "waiting", "error": None}
+        if _ENDING_FILE in names:
+            with self.store.reading(self.place(trial, _ENDING_FILE)) as file:
+                ending = read_record(file, "status", "error")
+            if ending["status"] != "stopped":
+                return TrialState("failed", error=str(ending["error"]))
+        curve = self._curve(trial) if METRICS_FILE in names else SCHEMA.empty_table()
+        last = curve.select(["sum_rate", "env_steps", "seconds"]).slice(max(len(curve) - 1, 0)).to_pylist()
+        return TrialState(ending["status"], last[0] if last else {})
+
+    def _curve(self, trial: Trial) -> pa.Table:
+        with self.store.reading(self.place(trial, METRICS_FILE)) as file:
+            table = read_table(file, "metrics")
+        # Columns that a later release added are empty in an earlier release's runs.
+        known = table.column_names
+        return pa.table([table[f.name] if f.name in known else pa.nulls(len(table), f.type) for f in SCHEMA], SCHEMA)
+
+
+def result_numbers(result: dict[str, Any], source: object) -> dict[str, Any]:
+    """The plain numbers of a run's result."""
+    names = ("sum_rate", "env_steps", "seconds", "reference_sum_rate", "quick_sum_rate")
+    numbers = {name: result[name] for name in names if name in result}
+    if isinstance(best := result.get("best_seen"), dict):
+        numbers["best_seen_sum_rate"] = best.get("sum_rate")
+    if not all(isinstance(value, int | float) and abs(value) < 1e18 for value in numbers.values()):
+        raise InputError(f"{source} is damaged: a rate or a count is not a number")
+    return numbers
+
+
+def scenario_file(key: str) -> str:
+    return f"{_SHARED}/scenario-{key}.json"
+
+
+def start_file(key: str) -> str:
+    return f"{_SHARED}/start-{key}.safetensors"
+
+
+def read_scenario(store: Store, key: str) -> Scenario:
+    with store.reading(scenario_file(key)) as file:
+        return Scenario.from_dict(read_record(file, "scenario")["scenario"], f"{file} is damaged")
+
+
+def _is_plain_name(name: str) -> bool:
+    return re.fullmatch(r"\w[\w.-]*", name) is not None

@@ -1,0 +1,155 @@
+"""Expands a sweep file into validated trials."""
+
+import hashlib
+import itertools
+import json
+import math
+import random
+import reprlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from algorithms.settings import RESOURCE_SETTINGS, Settings, resolve_settings
+from fas_env.errors import InputError
+from fas_env.scenario import Scenario, load_scenario
+from fas_lab.sweeps.naming import describe, trial_name
+from fas_lab.sweeps.spec import Asha, SweepSpec
+
+MAX_TRIALS = 10_000
+# A setting that is not named here keeps trials from sharing their PPO start, which is always safe.
+_AFTER_THE_START = {
+    "iterations",
+    "group_size",
+    "groups",
+    "updates",
+    "minibatch_size",
+    "final_lr_ratio",
+    "kl_coeff",
+} | (RESOURCE_SETTINGS - {"num_cpus_per_learner"})
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    config: int
+    """Trials that differ only in their seed have the same number."""
+    values: dict[str, Any]
+    """Its value on each of the sweep's axes."""
+    scenario: str
+    """A key of the plan's `scenarios`."""
+    settings: Settings
+
+    @property
+    def start(self) -> str | None:
+        """What trials with the same PPO start have in common, or None if it has no such start."""
+        if self.settings.algo != "grpo" or not self.settings.init_steps:
+            return None
+        return _digest([self.scenario, self.settings.model_dump(mode="json", exclude=_AFTER_THE_START)])
+
+
+@dataclass(frozen=True)
+class Plan:
+    spec: dict[str, Any]
+    """The sweep file, as plain data."""
+    trials: list[Trial]
+    scenarios: dict[str, Scenario]
+
+    @property
+    def axes(self) -> list[str]:
+        return list(self.trials[0].values)
+
+    @property
+    def asha(self) -> Asha | None:
+        return Asha.from_dict(self.spec["asha"], "asha") if "asha" in self.spec else None
+
+
+def make_plan(spec: SweepSpec) -> Plan:
+    """Refuses the whole sweep if any trial is invalid. Combinations that come to the same training run once."""
+    count = max(len(spec.cases), 1) * math.prod(map(len, spec.grid.values())) * (spec.samples or 1)
+    if (total := count * len(spec.seeds)) > MAX_TRIALS:
+        raise InputError(
+            f"the sweep has {reprlib.repr(total)} trials, over the limit of {MAX_TRIALS:,}; split it, or use `sample`"
+        )
+    base = {"scenario": spec.scenario} | ({} if spec.algo is None else {"algo": spec.algo}) | spec.set
+    axes, loaded, scenarios = spec.axes, _Scenarios(), {}
+    configs: dict[tuple[str, Settings], dict[str, Any]] = {}
+    for point in _points(spec):
+        given = base | point
+        try:
+            key, scenario = loaded.get({k: v for k, v in given.items() if k not in Settings.model_fields})
+            settings = resolve_settings(scenario, {k: v for k, v in given.items() if k in Settings.model_fields})
+        except InputError as error:
+            where = describe(_plain(point))
+            raise InputError(f"the trial with {where}: {error}" if where else str(error)) from None
+        scenarios[key] = scenario
+        configs.setdefault((key, settings), {axis: _value(axis, given, scenario, settings) for axis in axes})
+    digits = max(len(str(len(configs) - 1)), 2)
+    trials = [
+        Trial(
+            trial_name(f"{number:0{digits}}", values, seed),
+            number,
+            values,
+            key,
+            settings.model_copy(update={"seed": seed}),
+        )
+        for number, ((key, settings), values) in enumerate(configs.items())
+        for seed in dict.fromkeys(spec.seeds)
+    ]
+    return Plan(_plain(spec.model_dump(exclude_none=True)), trials, scenarios)
+
+
+def _points(spec: SweepSpec) -> Iterator[dict[str, Any]]:
+    rng = random.Random(spec.sample_seed)
+    draws = [{key: source.draw(rng) for key, source in spec.sample.items()} for _ in range(spec.samples or 1)]
+    for case, *values, draw in itertools.product(spec.cases or [{}], *spec.grid.values(), draws):
+        yield case | dict(zip(spec.grid, values, strict=True)) | draw
+
+
+class _Scenarios:
+    """Loads each scenario once, since importing a floor plan can take seconds."""
+
+    def __init__(self) -> None:
+        self._loaded: dict[str, tuple[str, Scenario]] = {}
+
+    def get(self, keys: dict[str, Any]) -> tuple[str, Scenario]:
+        if (request := repr(keys)) not in self._loaded:
+            source = keys.pop("scenario")
+            if not isinstance(source, str | Path | Mapping | Scenario):
+                raise InputError(f"scenario: expected a preset's name or a file, got {reprlib.repr(source)}")
+            scenario = load_scenario(source, keys)
+            self._loaded[request] = _digest(scenario.to_dict()), scenario
+        return self._loaded[request]
+
+
+def _value(axis: str, given: Mapping[str, Any], scenario: Scenario, settings: Settings) -> Any:
+    """The validated value if there is a plain one, so that `te` shows as TE and a default is filled in."""
+    if axis in Settings.model_fields:
+        return _plain(getattr(settings, axis))
+    if axis in ("scenario", "room.plan", "room.plan.file") and isinstance(given.get(axis), str | Path):
+        return Path(given[axis]).name
+    if axis == "scenario":
+        return _digest(scenario.to_dict())[:6]
+    node: Any = scenario
+    for part in axis.split("."):
+        node = getattr(node, part, None)
+    return node if isinstance(node, int | float | str) else _plain(given.get(axis))
+
+
+def _plain(value: Any) -> Any:
+    """`value` as JSON would give it back. A Python caller may pass paths, arrays and scenarios."""
+    if isinstance(value, Scenario):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    is_plain = math.isfinite(value) if isinstance(value, float) else isinstance(value, int | str | None)
+    return value if is_plain else str(value)
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:12]

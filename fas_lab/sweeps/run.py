@@ -1,0 +1,107 @@
+"""Runs a sweep from its file, or from where it stopped, to its end."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from algorithms.settings import RESOURCE_SETTINGS
+from fas_env.errors import InputError
+from fas_lab.launcher import ray_session
+from fas_lab.output import write_bytes
+from fas_lab.resources import require_trial_resources
+from fas_lab.runs.folder import locked
+from fas_lab.sweeps.changes import require_same, with_resources
+from fas_lab.sweeps.folder import SweepFolder, TrialState
+from fas_lab.sweeps.plan import Plan, make_plan
+from fas_lab.sweeps.results import write_results
+from fas_lab.sweeps.shared_storage import require_shared
+from fas_lab.sweeps.spec import load_spec
+from fas_lab.sweeps.store import Store
+
+Config = str | Path | Mapping[str, Any]
+_LOCK_FILE = ".lock"
+
+
+def run_sweep(
+    config: Config | None,
+    out: str | Path,
+    *,
+    resume: bool = False,
+    address: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> list[dict[str, Any]]:
+    """Runs a sweep (a shipped name, a file, or a file's keys) into `out`, and returns a row for each trial.
+
+    `overrides` are those of `--set`. A failed trial raises nothing: its row has `status` "failed" and an `error`.
+    With `resume`, `config` may be None.
+    """
+    store = Store(out)
+    return complete(store, prepare(config, store, resume, overrides), resume, address)
+
+
+def prepare(config: Config | None, store: Store | None, resume: bool, overrides: Mapping[str, Any] | None) -> Plan:
+    """The validated trials. It writes nothing and needs no Ray."""
+    if not resume:
+        if config is None:
+            raise InputError("name a sweep file or a shipped sweep, as in `fas sweep smoke`")
+        return make_plan(load_spec(config, overrides))
+    if store is None:
+        raise InputError("--resume needs the sweep's folder; add --out DIR")
+    stored = SweepFolder.open(store).plan
+    if config is None:
+        if fixed := sorted((overrides or {}).keys() - RESOURCE_SETTINGS):
+            raise InputError(f"--set {fixed[0]}: without the sweep file, --resume can change only resources")
+        return with_resources(stored, overrides or {})
+    spec = load_spec(config, overrides)
+    require_same(stored, make_plan(spec), store)
+    return with_resources(stored, spec.set)
+
+
+def complete(
+    store: Store,
+    plan: Plan,
+    resume: bool,
+    address: str | None = None,
+    watch: Callable[[Mapping[str, TrialState]], None] = lambda _: None,
+) -> list[dict[str, Any]]:
+    """Runs whatever is left of a plan. `watch` is called often, with each trial's state by name."""
+    folder = SweepFolder(store, plan)
+    if not resume:
+        SweepFolder.require_free(store)
+    with _claimed(store):
+        states = {trial.name: folder.state(trial) if resume else TrialState() for trial in plan.trials}
+        todo = [trial for trial in plan.trials if not states[trial.name].is_over]
+        if not todo:
+            return write_results(folder)
+        watch(states)
+        with ray_session(address):
+            require_trial_resources({trial.name: trial.settings for trial in todo})
+            require_shared(store)
+            if not resume:
+                SweepFolder.create(store, plan)
+            from fas_lab.sweeps.tuning import run_trials  # Importing Tune takes seconds.
+
+            try:
+                run_trials(folder, states, watch)
+            finally:
+                rows = write_results(folder)
+        return rows
+
+
+@contextlib.contextmanager
+def _claimed(store: Store) -> Iterator[None]:
+    """Refuses a folder that cannot be written or is in use, and leaves none behind if the sweep is refused."""
+    with store.writing(_LOCK_FILE) as file:
+        if not file.exists():
+            write_bytes(file, b"")
+    busy = f"another sweep is running in {store}; wait for it, or stop it"
+    with locked(store.path / _LOCK_FILE, busy) if store.path else contextlib.nullcontext():
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError, InputError):
+                if not store.path or store.names() == [_LOCK_FILE]:
+                    store.remove(_LOCK_FILE)
+                if store.path:
+                    store.path.rmdir()

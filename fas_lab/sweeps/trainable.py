@@ -1,0 +1,139 @@
+"""A trial as Tune runs it on a worker: a `Training` in its own run folder."""
+
+import contextlib
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from ray import tune
+
+from algorithms import storage
+from algorithms.errors import TrainingError
+from fas_env.errors import InputError
+from fas_lab.output import write_bytes
+from fas_lab.resources import bundles
+from fas_lab.runs.folder import RESULT_FILE, RunFolder
+from fas_lab.sweeps.folder import TRIALS, read_scenario, scenario_file, start_file
+from fas_lab.sweeps.plan import Trial
+from fas_lab.sweeps.store import Store
+
+_REPORT_SECONDS = 1.0
+_LOCK_WAIT_SECONDS = 120  # A killed driver's workers take a moment to follow it.
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker is told. The scenario, with any floor plan, is in the store."""
+
+    store: str
+    trial: Trial
+    start: str | None
+    """The key of its PPO start, if other trials share it."""
+    rungs: list[int]
+    """The iterations after which ASHA judges it."""
+    hyperparameters: dict[str, float | str]
+
+
+class TrialRunner(tune.Trainable):
+    """Finds its own checkpoint, so a retry on another node and a resumed sweep are the same thing."""
+
+    @classmethod
+    def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
+        return tune.PlacementGroupFactory(bundles(config["job"].trial.settings))
+
+    def setup(self, config: dict[str, Any]) -> None:
+        self._job: Job = config["job"]
+        self._open = contextlib.ExitStack()
+        self._training: Any = None
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        self.cleanup()
+        self.setup(new_config)
+        return True
+
+    def step(self) -> dict[str, Any]:
+        try:
+            if not self._training:
+                store = Store(self._job.store)
+                if store.path and not store.exists(scenario_file(self._job.trial.scenario)):
+                    return {"done": True, "sum_rate": math.nan, "blind": True}
+                self._begin(store)
+            return self._advance()
+        except (TrainingError, InputError) as error:
+            # Another try would end the same way, so Tune is not told of a failure.
+            self._training = None
+            self._open.close()
+            return {"done": True, "sum_rate": math.nan, "error": str(error)}
+
+    def cleanup(self) -> None:
+        with self._open:
+            if self._training and self._is_whole and self._training.env_steps > self._saved_steps:
+                self._save()
+        self._training = None
+
+    def _begin(self, store: Store) -> None:
+        from fas_lab.runs.training import Training  # Only workers import RLlib, which takes seconds.
+
+        job, trial = self._job, self._job.trial
+        path, self._push = self._open.enter_context(store.working_in(f"{TRIALS}/{trial.name}", RESULT_FILE))
+        run = RunFolder(path, read_scenario(store, trial.scenario), trial.settings)
+        self._open.enter_context(run.locked(_LOCK_WAIT_SECONDS))
+        run.write_inputs()
+        self._store = store
+        checkpoint = run.read_checkpoint()[0] or self._read_start()
+        training = self._open.enter_context(contextlib.closing(Training(run, checkpoint)))
+        training.events.add_hyperparameters(job.hyperparameters)
+        self._owes_start = bool(job.start) and not training.algorithm.has_reference
+        self._rungs = [rung for rung in enumerate(job.rungs) if rung[1] >= training.algorithm.progress.iteration]
+        self._training, self._is_whole, self._saved_steps = training, True, 0
+
+    def _advance(self) -> dict[str, Any]:
+        """Trains for a second, or up to something that the driver must hear of at once."""
+        training = self._training
+        news: dict[str, Any] = {}
+        until = time.monotonic() + _REPORT_SECONDS
+        while not training.is_done and not news and time.monotonic() < until:
+            if self._rungs and training.algorithm.progress.iteration >= self._rungs[0][1]:
+                self._save()  # It may be stopped here.
+                news = {"rung": self._rungs.pop(0)[0]}
+                continue
+            self._is_whole = False
+            training.step()
+            self._is_whole = True
+            if self._owes_start and training.algorithm.has_reference:
+                self._write_start()
+                news = {"wrote_start": True}
+            if training.is_due_for_saving:
+                self._save()
+        report = news | {
+            "sum_rate": training.rows[-1]["sum_rate"] if training.rows else math.nan,
+            "share": training.env_steps / training.total_steps,
+            "seconds": training.seconds,
+        }
+        if not training.is_done:
+            return report
+        training.finish()
+        training.events.flush()
+        self._push()
+        self._training = None
+        self._open.close()
+        return report | {"done": True}
+
+    def _save(self) -> None:
+        self._training.save()
+        self._training.events.flush()
+        self._push()
+        self._saved_steps = self._training.env_steps
+
+    def _read_start(self) -> dict[str, Any] | None:
+        """A start that is missing or damaged is trained here, to the same result."""
+        if self._job.start:
+            with contextlib.suppress(InputError), self._store.reading(start_file(self._job.start)) as file:
+                return storage.load(file, "checkpoint")
+        return None
+
+    def _write_start(self) -> None:
+        with self._store.writing(start_file(str(self._job.start))) as file:
+            write_bytes(file, storage.to_bytes("checkpoint", self._training.checkpoint()))
+        self._owes_start = False

@@ -1,0 +1,195 @@
+"""Runs the trials that a sweep folder still lacks on Ray Tune, and records how each one ends."""
+
+import contextlib
+import logging
+import math
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+
+from fas_env.errors import InputError
+from fas_lab.launcher import environment
+from fas_lab.runs.train import stop_requests
+from fas_lab.sweeps.early_stopping import EarlyStopping, rung_iterations
+from fas_lab.sweeps.folder import SweepFolder, TrialState, start_file
+from fas_lab.sweeps.naming import value_text
+from fas_lab.sweeps.plan import Plan, Trial
+from fas_lab.sweeps.queue import TrialQueue
+from fas_lab.sweeps.shared_storage import not_shared
+from fas_lab.sweeps.trainable import Job, TrialRunner
+
+RETRIES = 3
+_FEWEST_PENDING = 16  # Pending trials are the demand that an autoscaler sees.
+
+Watcher = Callable[[Mapping[str, TrialState]], None]
+
+
+def run_trials(folder: SweepFolder, states: dict[str, TrialState], watch: Watcher) -> None:
+    """Keeps `states` up to date. Ctrl-C or SIGTERM saves the running trials, then raises `KeyboardInterrupt`."""
+    todo = [trial for trial in folder.plan.trials if not states[trial.name].is_over]
+    for trial in todo:
+        if states[trial.name].status == "failed":
+            folder.clear_ending(trial)
+        states[trial.name] = TrialState()
+    stored = {key for key in {trial.start for trial in todo} if key and folder.store.exists(start_file(key))}
+    queue = TrialQueue(todo, stored)
+    options = {
+        "RAY_AIR_NEW_OUTPUT": "0",  # The new output prints a banner at any verbosity.
+        "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+        "TUNE_DISABLE_SIGINT_HANDLER": "1",
+        "TUNE_GLOBAL_CHECKPOINT_S": "1e9",
+        "TUNE_MAX_PENDING_TRIALS_PG": str(max(int(ray.cluster_resources().get("CPU", 0)), _FEWEST_PENDING)),
+    }
+    with tempfile.TemporaryDirectory() as scratch, environment(options), _quiet(), stop_requests() as stop:
+        recorder = _Recorder(folder, states, queue, watch, stop)
+        tune.run(
+            TrialRunner,
+            name="sweep",
+            storage_path=scratch,
+            num_samples=len(todo),
+            search_alg=_Feeder(folder, queue),
+            scheduler=_early_stopping(folder, states),
+            stop=recorder.stopper,
+            callbacks=[recorder],
+            trial_dirname_creator=lambda trial: trial.trial_id,
+            reuse_actors=True,
+            max_failures=RETRIES,
+            raise_on_failed_trial=False,
+            verbose=0,
+        )
+    if recorder.refusal:
+        raise recorder.refusal
+    if stop.is_set():
+        raise KeyboardInterrupt
+
+
+class _Feeder(tune.search.Searcher):
+    def __init__(self, folder: SweepFolder, queue: TrialQueue) -> None:
+        super().__init__("sum_rate", "max")
+        self._folder, self._queue = folder, queue
+        values = {axis: [trial.values[axis] for trial in folder.plan.trials] for axis in folder.plan.axes}
+        self._numeric = {axis for axis in values if all(type(value) in (int, float) for value in values[axis])}
+
+    def suggest(self, trial_id: str) -> dict[str, Any] | None:
+        if not (trial := self._queue.take()):
+            return None
+        # TensorBoard wants one type in each column.
+        shown = {key: value if key in self._numeric else value_text(value) for key, value in trial.values.items()}
+        job = Job(
+            self._folder.store.address,
+            trial,
+            self._queue.start_of(trial),
+            _rungs(self._folder.plan, trial),
+            shown | {"seed": trial.settings.seed},
+        )
+        return {"job": job}
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        """The recorder tells the queue."""
+
+
+class _Halt(tune.Stopper):
+    """Tune pickles its stopper, so this holds nothing but the answer."""
+
+    is_asked = False
+
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        return False
+
+    def stop_all(self) -> bool:
+        return self.is_asked
+
+
+class _Recorder(tune.Callback):
+    def __init__(
+        self,
+        folder: SweepFolder,
+        states: dict[str, TrialState],
+        queue: TrialQueue,
+        watch: Watcher,
+        stop: threading.Event,
+    ) -> None:
+        self._folder, self._states, self._queue, self._watch, self._stop = folder, states, queue, watch, stop
+        self.stopper = _Halt()
+        self.refusal: InputError | None = None
+
+    def on_step_end(self, iteration: int, trials: Any, **info: Any) -> None:
+        self.stopper.is_asked = self._stop.is_set() or self.refusal is not None
+        self._watch(self._states)
+
+    def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._states[_ours(trial).name].status = "running"
+
+    def on_trial_recover(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._states[_ours(trial).name].status = "waiting"
+
+    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: Any, **info: Any) -> None:
+        if result.get("wrote_start"):
+            self._queue.start_stored(_ours(trial))
+        if not math.isnan(result["sum_rate"]):
+            numbers = {name: result[name] for name in ("sum_rate", "share", "seconds")}
+            self._states[_ours(trial).name].numbers = numbers
+
+    def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        result = trial.last_result
+        if result.get("blind"):
+            self.refusal = not_shared(self._folder.store, result["node_ip"])
+        elif "error" in result:
+            self._end(_ours(trial), "failed", result["error"])
+        else:
+            self._end(_ours(trial), "stopped" if "rung" in result else None)
+
+    def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._end(_ours(trial), "failed", f"gave up after {RETRIES + 1} tries: {_cause(trial.error_file)}")
+
+    def _end(self, trial: Trial, status: str | None, error: str | None = None) -> None:
+        self._queue.ended(trial)
+        try:
+            if status:
+                self._folder.record_ending(trial, status, error)
+        except InputError as refusal:
+            self.refusal = refusal
+        self._states[trial.name] = self._folder.state(trial)
+
+
+def _ours(trial: Any) -> Trial:
+    return trial.config["job"].trial
+
+
+def _rungs(plan: Plan, trial: Trial) -> list[int]:
+    return rung_iterations(plan.asha, plan.scenarios[trial.scenario], trial.settings) if plan.asha else []
+
+
+def _early_stopping(folder: SweepFolder, states: Mapping[str, TrialState]) -> EarlyStopping | None:
+    if not (asha := folder.plan.asha):
+        return None
+    scheduler = EarlyStopping(asha)
+    for trial in folder.plan.trials:
+        if len(curve := folder.curve(trial)):
+            was_stopped = states[trial.name].status == "stopped"
+            scheduler.recall(trial.name, _rungs(folder.plan, trial), curve, was_stopped)
+    return scheduler
+
+
+def _cause(error_file: str | None) -> str:
+    """The exception's own line in the traceback that Tune kept."""
+    lines = Path(error_file).read_text(errors="replace").splitlines() if error_file else []
+    named = [line for line in lines if line.partition(":")[0].endswith(("Error", "Exception"))]
+    return (named or [line for line in lines if line.strip()] or ["no cause is known"])[-1].strip()[:500]
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Tune logs a traceback for each fault that it then recovers from."""
+    logger = logging.getLogger("ray.tune")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

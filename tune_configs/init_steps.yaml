@@ -1,0 +1,18 @@
+# Lengths of the PPO start, at the paper's group size and trajectory length.
+scenario: paper
+algo: grpo
+seeds: [0, 1, 2]
+set:  # The paper's values, with its plain advantage. It gives no iteration count.
+  iterations: 1000
+  group_size: 50
+  trajectory_length: 5
+  updates: 20
+  sharpness: 0
+  learning_rate: 9.46e-4
+  final_lr_ratio: 1
+  kl_coeff: 1.0e-4
+  clip: 0.1
+  hidden: [256, 256]
+grid:
+  init_steps: [0, 5000, 25000, 50000]
+  power_w: [0.5, 1]
