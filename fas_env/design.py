@@ -53,10 +53,7 @@ def score(scenario: Scenario, positions: ArrayLike, beams: ArrayLike) -> Design:
             f"got {points.shape} and {weights.shape}"
         )
     distances = track.distances(points)
-    if not (
-        np.abs(track.points(distances) - points).max() <= _OFF_TRACK_M
-        and track.is_feasible(np.sort(distances))
-    ):
+    if not (np.abs(track.points(distances) - points).max() <= _OFF_TRACK_M and track.is_feasible(np.sort(distances))):
         raise InputError(f"positions {points.tolist()} are off the track or under {track.spacing:g} m apart")
     if not total_power(weights) <= scenario.power_w * (1 + _POWER_SLACK):
         raise InputError(f"the beams use {total_power(weights):g} W of a {scenario.power_w:g} W budget")

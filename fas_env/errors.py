@@ -21,6 +21,4 @@ def check_format_version(header: Mapping[str, object], newest: int, source: obje
     if not isinstance(version, int) or version < 1:
         raise InputError(f"{source} is damaged: it has no format version")
     if version > newest:
-        raise InputError(
-            f"{source} has format version {version}, and this release reads up to {newest}; upgrade it"
-        )
+        raise InputError(f"{source} has format version {version}, and this release reads up to {newest}; upgrade it")

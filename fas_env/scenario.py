@@ -1,12 +1,14 @@
 """A validated description of a room, its antennas and its receivers."""
 
 import math
+import reprlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from fas_env.arrays import Floats
@@ -21,6 +23,7 @@ MAX_ANTENNAS = 64
 MAX_FREQUENCY_GHZ = 1000
 MIN_LINK_M = 1e-3
 _MIN_USABLE_SHARE = 0.01
+_PLAN_SUFFIXES = (".dxf", ".geojson", ".wkt", ".csv")
 
 Gain = Annotated[Number, Field(ge=-100, le=100)]
 # Setting one of these on the command line replaces what the file says under the others.
@@ -58,6 +61,7 @@ class Scenario(Model):
     frequency_ghz: Annotated[Number, Field(gt=0)]
     polarization: Annotated[Literal["TE", "TM"], upper_case] = "TE"
     reflections: Annotated[Count, Field(ge=0, le=4)] = 1
+    transmissions: Annotated[Count, Field(ge=0, le=8)] = 0
     noise_dbm: Annotated[Number, Field(ge=-200, le=60)] = -90.0
     power_w: Annotated[Number, Field(gt=0, le=1e6)] = 1.0
     speed_of_light: Annotated[Number, Field(ge=1e7, le=1e9)] = 299_792_458.0
@@ -93,9 +97,7 @@ class Scenario(Model):
     def draw_receivers(self, rng: np.random.Generator, count: int) -> Floats:
         """`count` sets of receiver positions, (count, K, 2), uniform over each region's part of the room."""
         columns = [
-            self._draw_in(receiver, rng, count)
-            if isinstance(receiver, Region)
-            else np.tile(receiver, (count, 1))
+            self._draw_in(receiver, rng, count) if isinstance(receiver, Region) else np.tile(receiver, (count, 1))
             for receiver in self.receivers
         ]
         return np.stack(columns, axis=1)
@@ -104,6 +106,15 @@ class Scenario(Model):
         """A validated copy with values set at dotted keys, such as `antennas.count`."""
         return Scenario.from_dict(_apply(self.to_dict(), overrides))
 
+    def point_inside(self, point: ArrayLike, name: str) -> Floats:
+        """`point` as an array (2,). Unless it is on the floor, an `InputError` that calls it `name`."""
+        array = np.asarray(point, dtype=float)
+        if array.shape != (2,) or not np.isfinite(array).all():
+            raise InputError(f"{name}: expected a point [x, y] in metres, got {reprlib.repr(array.tolist())}")
+        if not self.room.layout.contains(array):
+            raise InputError(f"{name}: {array.tolist()} is outside the room or in a wall; {self._move_inside()}")
+        return array
+
     def _draw_in(self, receiver: Region, rng: np.random.Generator, count: int) -> Floats:
         polygon = shapely.Polygon(receiver.region)
         low, high = np.reshape(polygon.bounds, (2, 2))
@@ -111,7 +122,7 @@ class Scenario(Model):
         while len(kept) < count:
             points = rng.uniform(low, high, (2 * count + 16, 2))
             kept = np.vstack(
-                [kept, points[shapely.contains_xy(polygon, *points.T) & self.room.contains(points)]]
+                [kept, points[shapely.contains_xy(polygon, *points.T) & self.room.layout.contains(points)]]
             )
         return kept[:count]
 
@@ -124,11 +135,21 @@ class Scenario(Model):
         return value
 
     @model_validator(mode="after")
+    def _walls_fit(self) -> Self:
+        try:
+            self.room.permittivities(self.frequency_ghz)
+        except InputError as error:
+            raise ValueError(f"room.material: {error}") from None
+        if self.transmissions and not self.room.thicknesses.all():
+            raise ValueError("transmissions: rays pass only walls with a thickness; add room.thickness_m, such as 0.1")
+        return self
+
+    @model_validator(mode="after")
     def _antennas_fit(self) -> Self:
         track, count = self.track, self.antennas.count
         if track.length == 0:
             raise ValueError("antennas.track: its two ends are the same point; move one")
-        if not self.room.holds_segment(self.antennas.track):
+        if not self.room.layout.holds_segment(self.antennas.track):
             raise ValueError(f"antennas.track: it leaves the room or touches a wall; {self._move_inside()}")
         if count > track.capacity:
             raise ValueError(
@@ -149,20 +170,14 @@ class Scenario(Model):
             name = f"receivers[{index}]"
             if isinstance(receiver, Region):
                 polygon = shapely.Polygon(receiver.region)
-                if polygon.intersection(self.room.floor).area < _MIN_USABLE_SHARE * polygon.envelope.area:
-                    raise ValueError(
-                        f"{name}.region: almost none of it is in the room; {self._move_inside()}"
-                    )
-            elif not self.room.contains(receiver):
-                raise ValueError(
-                    f"{name}: {list(receiver)} is outside the room or in a wall; {self._move_inside()}"
-                )
-            elif track_line.distance(shapely.Point(receiver)) < MIN_LINK_M:
+                if polygon.intersection(self.room.layout.floor).area < _MIN_USABLE_SHARE * polygon.envelope.area:
+                    raise ValueError(f"{name}.region: almost none of it is in the room; {self._move_inside()}")
+            elif track_line.distance(shapely.Point(self.point_inside(receiver, name))) < MIN_LINK_M:
                 raise ValueError(f"{name}: {list(receiver)} lies on antennas.track; move it off the track")
         return self
 
     def _move_inside(self) -> str:
-        left, bottom, right, top = (math.floor(100 * edge + 0.5) / 100 for edge in self.room.floor.bounds)
+        left, bottom, right, top = (math.floor(100 * edge + 0.5) / 100 for edge in self.room.layout.floor.bounds)
         return f"move it inside (the room spans x {left:g} to {right:g} m, y {bottom:g} to {top:g} m)"
 
 
@@ -180,9 +195,9 @@ def load_scenario(
         return Scenario.from_dict(_apply(source, overrides or {}))
     path = PRESETS / f"{source}.yaml" if source in preset_names() else Path(source)
     if not path.exists():
-        raise InputError(
-            f"scenario '{source}' is neither a file nor a preset; {suggest(str(source), preset_names())}"
-        )
+        raise InputError(f"scenario '{source}' is neither a file nor a preset; {suggest(str(source), preset_names())}")
+    if path.suffix.lower() in _PLAN_SUFFIXES:
+        raise InputError(f"{path} is a floor plan; make a scenario of it with `fas plan {path} --out NAME.yaml`")
     # A plan named in the file lies beside the file; one named in an override is relative to the user.
     plan_overridden = {"room", "room.plan", "room.plan.file"} & set(overrides or {})
     folder = Path() if plan_overridden else path.parent

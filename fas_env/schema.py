@@ -22,9 +22,7 @@ def _not_boolean(value: Any) -> Any:
 
 def _pair(value: Any) -> Any:
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or len(value) != 2:
-        raise ValueError(
-            f"expected a point [x, y] in metres with a dot as decimal mark, got {reprlib.repr(value)}"
-        )
+        raise ValueError(f"expected a point [x, y] in metres with a dot as decimal mark, got {reprlib.repr(value)}")
     return tuple(value)
 
 
@@ -48,15 +46,11 @@ class Model(BaseModel):
         if isinstance(data, Mapping):
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(
-                        f"unknown key {reprlib.repr(key)}; {suggest(str(key), cls.model_fields)}"
-                    )
+                    raise ValueError(f"unknown key {reprlib.repr(key)}; {suggest(str(key), cls.model_fields)}")
         return data
 
     @classmethod
-    def from_dict(
-        cls, data: Any, source: str | None = None, context: Mapping[str, Any] | None = None
-    ) -> Self:
+    def from_dict(cls, data: Any, source: str | None = None, context: Mapping[str, Any] | None = None) -> Self:
         """Validates plain data. The `InputError` names `source` and each bad field."""
         try:
             return cls.model_validate(data, context=context)

@@ -1,7 +1,9 @@
 """Reads text, YAML and JSON files as editors and spreadsheets save them, within stated limits."""
 
 import codecs
+import io
 import json
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -26,13 +28,18 @@ _BYTE_ORDER_MARKS = (
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u2212": "-", "\u200b": None})
 
 
-def read_bytes(path: Path, max_bytes: int) -> bytes:
-    """The file's content; a missing, unreadable or oversized file is an `InputError`."""
+def read_start(path: Path, count: int) -> bytes:
+    """The file's first `count` bytes; a missing or unreadable file is an `InputError`."""
     try:
         with path.open("rb") as file:
-            content = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+            return file.read(count)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The file's content; a missing, unreadable or oversized file is an `InputError`."""
+    content = read_start(path, max_bytes + 1)
     if len(content) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB")
     return content
@@ -65,6 +72,11 @@ def _likely_encodings(content: bytes) -> list[str]:
     return ["utf-8-sig", "cp1252"]
 
 
+def without_lookalikes(text: str) -> str:
+    """The text with plain spaces and minus signs."""
+    return text if text.isascii() else text.translate(_LOOKALIKES)
+
+
 def read_mapping(path: Path) -> dict[str, Any]:
     """The keys and values of a YAML or JSON file."""
     if path.suffix.lower() == ".json":
@@ -82,7 +94,7 @@ def parse_yaml(text: str, source: str) -> Any:
     """Parses YAML 1.2, in which `3e8` is a number. A repeated key is an error."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            data = YAML(typ="safe", pure=True).load(text.translate(_LOOKALIKES).expandtabs(4))
+            data = YAML(typ="safe", pure=True).load(without_lookalikes(text).expandtabs(4))
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{source}{line}: {str(error.problem)[:200]}") from None
@@ -91,6 +103,15 @@ def parse_yaml(text: str, source: str) -> Any:
     except (YAMLError, ValueError, TypeError) as error:
         raise InputError(f"{source} is not valid YAML: {str(error).splitlines()[0][:200]}") from None
     return _within_limits(data, source)
+
+
+def flow_yaml(value: Any) -> str:
+    """Plain data as YAML on one line, quoted only where it must be."""
+    writer, line = YAML(typ="safe", pure=True), io.StringIO()
+    writer.default_flow_style, writer.width = True, sys.maxsize
+    writer.representer.sort_base_mapping_type_on_output = False
+    writer.dump([value], line)
+    return line.getvalue().strip()[1:-1]
 
 
 def parse_json(text: str, source: str) -> Any:
@@ -105,7 +126,7 @@ def parse_json(text: str, source: str) -> Any:
         return mapping
 
     try:
-        data = json.loads(text.translate(_LOOKALIKES), object_pairs_hook=without_duplicates)
+        data = json.loads(without_lookalikes(text), object_pairs_hook=without_duplicates)
     except json.JSONDecodeError as error:
         raise InputError(f"{source}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
@@ -120,9 +141,7 @@ def _within_limits(data: Any, source: str) -> Any:
     level, values = [data], 0
     for _ in range(MAX_DEPTH):
         containers = [
-            item.values() if isinstance(item, dict) else item
-            for item in level
-            if isinstance(item, dict | list)
+            item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)
         ]
         if not containers:
             return data

@@ -46,9 +46,7 @@ def wmmse_beams(channels: Complexes, power_w: float, noise_w: float, rounds: int
     return directions * np.sqrt(power_w * powers / powers.sum(axis=-1, keepdims=True))[..., None]
 
 
-def wmmse_shares(
-    channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS
-) -> tuple[Floats, Floats]:
+def wmmse_shares(channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS) -> tuple[Floats, Floats]:
     """The uplink power shares (..., K) behind `wmmse_beams`, and the sum-rates (...) in bps/Hz they give."""
     *batch, users, antennas = channels.shape
     scaled = np.ascontiguousarray(channels * math.sqrt(power_w / noise_w), dtype=complex)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from algorithms.classical import grid_combinations, search, wmmse_gs
+from algorithms.classical import search, wmmse_gs
+from algorithms.classical.baselines import grid_combinations
 from algorithms.policies.policy import Policy
 from algorithms.port_rules import fixed_ports, greedy_ports, random_ports
 from fas_env.arrays import Floats

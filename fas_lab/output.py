@@ -8,6 +8,10 @@ from pathlib import Path
 from fas_env.errors import InputError
 
 
+class _OnlyTried(Exception):
+    pass
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a scratch path with the same suffix, which becomes `path` if the block succeeds.
@@ -28,6 +32,12 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def require_writable(path: Path) -> None:
+    """Refuses an output before the work that would fill it."""
+    with suppress(_OnlyTried), replacing(path):
+        raise _OnlyTried
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -17,9 +17,7 @@ _STAMP = b"fas"
 
 def stamped(schema: pa.Schema, kind: str, **facts: Any) -> pa.Schema:
     """`schema` with the stamp that `read_table` checks, and any further `facts` as JSON."""
-    return schema.with_metadata(
-        {_STAMP: json.dumps({"kind": kind, "format_version": FORMAT_VERSION, **facts})}
-    )
+    return schema.with_metadata({_STAMP: json.dumps({"kind": kind, "format_version": FORMAT_VERSION, **facts})})
 
 
 def to_table(rows: Sequence[Mapping[str, Any]], kind: str, schema: pa.Schema | None = None) -> pa.Table:
@@ -32,9 +30,7 @@ def to_table(rows: Sequence[Mapping[str, Any]], kind: str, schema: pa.Schema | N
     return table.replace_schema_metadata(stamped(table.schema, kind).metadata)
 
 
-def write_table(
-    path: Path, rows: Sequence[Mapping[str, Any]], kind: str, schema: pa.Schema | None = None
-) -> None:
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]], kind: str, schema: pa.Schema | None = None) -> None:
     with replacing(path) as scratch:
         pq.write_table(to_table(rows, kind, schema), scratch)
 

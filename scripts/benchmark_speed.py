@@ -40,6 +40,10 @@ def built(**settings: Any) -> Iterator[Any]:
         algorithm.stop()
 
 
+def show(what: str, above: float, below: float, unit: str, target: str) -> None:
+    print(f"{what}: {above:,.1f} / {below:,.1f} {unit} = {above / below:.2f} (target: {target})")
+
+
 def median_seconds(*calls: Callable[[], Any], repeats: int) -> list[float]:
     """The calls take turns, so a slow spell of the machine falls on all alike. The first round warms up."""
     rounds = []
@@ -88,9 +92,7 @@ def iteration() -> None:
     for action in ("ports", "joint"):
         with built(**PAPER, action=action, entropy_coeff=0.1) as algorithm:
             ours, bare = median_seconds(algorithm.train, bare_grpo(algorithm), repeats=20)
-        print(
-            f"GRPO iteration, {action}: RLlib {ours:.3f} s / bare loop {bare:.3f} s = {ours / bare:.2f} (at most 1.5)"
-        )
+        show(f"GRPO iteration ({action}), RLlib / bare loop", 1e3 * ours, 1e3 * bare, "ms", "at most 1.5")
 
 
 def sampling() -> None:
@@ -106,9 +108,7 @@ def sampling() -> None:
             lambda: stock.sample(num_timesteps=250),
             repeats=20,
         )
-    print(
-        f"Sampling 50 envs: ours {250 / ours:,.0f} steps/s / stock {250 / theirs:,.0f} = {theirs / ours:.1f} (at least 5)"
-    )
+    show("Sampling 50 envs, ours / stock runner", 250 / ours, 250 / theirs, "steps/s", "at least 5")
 
 
 def ppo() -> None:
@@ -140,9 +140,7 @@ def ppo() -> None:
                 lambda other=other, steps=steps: other.learn(steps, reset_num_timesteps=False),  # type: ignore[misc]
                 repeats=8,
             )
-        print(
-            f"PPO, {name}: ours {steps / ours:,.0f} steps/s / SB3 {steps / theirs:,.0f} = {theirs / ours:.1f} (at least 3)"
-        )
+        show(f"PPO at {name}, ours / Stable-Baselines3", steps / ours, steps / theirs, "steps/s", "at least 3")
 
 
 def scaling() -> None:
@@ -157,11 +155,11 @@ def scaling() -> None:
                 algorithm.train()
                 arrays = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-        costs.append((seconds, arrays, sum(max(event.self_cpu_memory_usage, 0) for event in trace.events())))
-    time_ratio, array_ratio, tensor_ratio = np.divide(costs[1], costs[0])
-    print(
-        f"Group 500 / group 50: time {time_ratio:.1f}, peak arrays {array_ratio:.1f}, tensors allocated {tensor_ratio:.1f} (at most 10)"
-    )
+        tensors = sum(max(event.self_cpu_memory_usage, 0) for event in trace.events())
+        costs.append((1e3 * seconds, arrays / 1e6, tensors / 1e6))
+    units = {"Time": "ms", "Peak of arrays": "MB", "Tensors allocated": "MB"}
+    for (name, unit), small, large in zip(units.items(), *costs, strict=True):
+        show(f"{name}, group of 500 / 50", large, small, unit, "at most 10")
 
 
 def memory() -> None:
@@ -175,9 +173,7 @@ def memory() -> None:
             training.save()
             resident.append(psutil.Process().memory_info().rss / 1e6)
         training.close()
-    print(
-        f"Memory after 6,000 iterations {resident[-1]:.0f} MB / after 1,000 {resident[0]:.0f} MB = {resident[-1] / resident[0]:.2f}"
-    )
+    show("Memory after 6,000 / 1,000 iterations", resident[-1], resident[0], "MB", "flat")
 
 
 def size() -> None:

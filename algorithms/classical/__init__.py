@@ -1,6 +1,7 @@
 """Methods that need no training. Imports neither Ray nor torch."""
 
-from algorithms.classical.baselines import grid_combinations, wmmse_fp, wmmse_gs
+from algorithms.classical.baselines import wmmse_fp, wmmse_gs
 from algorithms.classical.multistart import search
+from algorithms.classical.single_link import closed_form
 
-__all__ = ["grid_combinations", "search", "wmmse_fp", "wmmse_gs"]
+__all__ = ["closed_form", "search", "wmmse_fp", "wmmse_gs"]

@@ -49,9 +49,7 @@ def wmmse_gs(scenario: Scenario, time_limit_s: float = 600.0) -> Design:
     size = f"wmmse-gs: {problem.count} antennas on {points:,} grid points make {shown} combinations"
     mend = "use the method search, lower antennas.count or raise antennas.min_spacing_m"
     if combinations > MAX_COMBINATIONS or points > MAX_GRID_POINTS:
-        raise InputError(
-            f"{size}; the limits are {MAX_COMBINATIONS:,} and {MAX_GRID_POINTS:,} points; {mend}"
-        )
+        raise InputError(f"{size}; the limits are {MAX_COMBINATIONS:,} and {MAX_GRID_POINTS:,} points; {mend}")
 
     walk = GridWalk(problem)
     walk.warm_up()
@@ -59,9 +57,7 @@ def wmmse_gs(scenario: Scenario, time_limit_s: float = 600.0) -> Design:
     started = time.thread_time()
     while not walk.is_done:
         spent = time.thread_time() - started
-        if spent > time_limit_s or (
-            spent > _PACE_AFTER_S and spent > _PACE_DOUBT * time_limit_s * walk.progress
-        ):
+        if spent > time_limit_s or (spent > _PACE_AFTER_S and spent > _PACE_DOUBT * time_limit_s * walk.progress):
             raise InputError(
                 f"{size}, which would take about {spent / walk.progress:,.0f} s here; "
                 f"{mend}, or raise time_limit_s from {time_limit_s:g}"

@@ -65,9 +65,7 @@ def _walk(
             log_dets[n + 1] = log_dets[n] - math.log(inverse)
             for k in range(users):
                 entry = filtered[n, added, k]
-                errors[n + 1, k] = (
-                    errors[n, k] - (entry.real * entry.real + entry.imag * entry.imag) * inverse
-                )
+                errors[n + 1, k] = errors[n, k] - (entry.real * entry.real + entry.imag * entry.imag) * inverse
             for port in range(added + 1, ports):
                 overlap = 0j
                 for k in range(users):

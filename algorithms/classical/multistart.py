@@ -96,14 +96,10 @@ class _Pool:
         return _Pool(self.cells[kept], self.shares[kept], self.rates[kept])
 
     def __add__(self, other: "_Pool") -> "_Pool":
-        return _Pool(
-            np.r_[self.cells, other.cells], np.r_[self.shares, other.shares], np.r_[self.rates, other.rates]
-        )
+        return _Pool(np.r_[self.cells, other.cells], np.r_[self.shares, other.shares], np.r_[self.rates, other.rates])
 
 
-def _climbed(
-    channels: Complexes, grid: Integers, gap: int, reach: int, shares: Floats, cells: Integers
-) -> _Pool:
+def _climbed(channels: Complexes, grid: Integers, gap: int, reach: int, shares: Floats, cells: Integers) -> _Pool:
     ports = climb(channels, grid, gap, reach, shares, np.searchsorted(grid, cells))
     return _Pool(grid[ports], *shares_and_rates(channels[ports]))
 

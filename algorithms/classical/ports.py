@@ -23,9 +23,7 @@ _MAX_SWEEPS = 30
 _kernel = register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})
 
 
-def climb(
-    channels: Complexes, cells: Integers, gap: int, reach: int, shares: Floats, placements: Integers
-) -> Integers:
+def climb(channels: Complexes, cells: Integers, gap: int, reach: int, shares: Floats, placements: Integers) -> Integers:
     """Moves antennas, alone or as a touching row, until no move raises the rate at fixed `shares` (B, K).
 
     `channels` (P, K) are scaled to unit power and noise. Port p lies at `cells[p]`, ascending, and antennas
@@ -80,9 +78,7 @@ def _error_product(planes: Floats, weights: Floats, placement: Integers, skip: i
 
 
 @_kernel
-def _score_ports(
-    planes: Floats, weights: Floats, errors: Complexes, low: int, high: int, rows: Floats
-) -> None:
+def _score_ports(planes: Floats, weights: Floats, errors: Complexes, low: int, high: int, rows: Floats) -> None:
     """Writes into `rows[0]` the factor on Π_k E_kk from one more antenna at ports `low` to `high`."""
     users, count = len(weights), high - low
     factors, growths = rows[0], rows[1]
@@ -120,9 +116,7 @@ def _relocate(
     best, least, neighbour = start, factors[start - low] * (1 - 1e-9), 0
     for port in range(low, high):
         if factors[port - low] < least:
-            while neighbour < count and (
-                neighbour == moving or cells[placement[neighbour]] <= cells[port] - gap
-            ):
+            while neighbour < count and (neighbour == moving or cells[placement[neighbour]] <= cells[port] - gap):
                 neighbour += 1
             if neighbour == count or cells[placement[neighbour]] >= cells[port] + gap:
                 best, least = port, factors[port - low]

@@ -38,7 +38,7 @@ class ActionLayout:
     def to_env(self, actions: NDArray[np.float32], space: gym.Space[Any]) -> NDArray[Any]:
         """A batch of actions as members of `space`."""
         if isinstance(space, gym.spaces.Discrete):
-            return actions[:, 0].astype(np.int64) + space.start
+            return actions[:, 0].astype(np.int64) + int(space.start)
         assert isinstance(space, gym.spaces.Box)
         bin_centres = (2 * actions[:, : self.choices] + 1) / max(self.options, 1) - 1
         unit = np.concatenate([bin_centres, actions[:, self.choices :].clip(-1, 1)], axis=1)

@@ -59,7 +59,7 @@ class OnPolicyConfig(AlgorithmConfig):
         self.merge_env_runner_states = self.broadcast_env_runner_states = False
         self.env_runner_health_probe_timeout_s = 0.1  # The local runner stands in, so do not wait for a restart.
 
-    def training(self, **options: Any) -> Self:  # type: ignore[override]
+    def training(self, **options: Any) -> Self:
         for name in options.keys() & self.OPTIONS.keys():
             setattr(self, name, options.pop(name))
         super().training(**options)

@@ -42,7 +42,7 @@ class ArrayLearner(TorchLearner):
             module_id=module_id, optimizer=optimizer, params=parameters, lr_or_lr_schedule=config.lr
         )
 
-    def update(self, *, training_data: Any, timesteps: dict[str, Any], **kwargs: Any) -> dict[str, float]:  # type: ignore[override]
+    def update(self, *, training_data: Any, timesteps: dict[str, Any], **kwargs: Any) -> dict[str, float]:
         """`timesteps` holds this iteration's `learning_rate`, `entropy_coeff`, `minibatches` and shuffle `seed`."""
         columns = training_data.batch[DEFAULT_MODULE_ID]
         batch = {name: torch.tensor(column, device=self.device) for name, column in columns.items()}

@@ -17,7 +17,7 @@ class ActorModule(TorchRLModule):
     def setup(self) -> None:
         options: Any = self.model_config
         self.architecture = Architecture(
-            observation_shape=tuple(self.observation_space.shape),  # type: ignore[union-attr,arg-type]
+            observation_shape=tuple(self.observation_space.shape),
             layout=ActionLayout.of(self.action_space, tuple(options.get("binned", (0, 0)))),  # type: ignore[arg-type]
             hidden=tuple(options.get("hidden", Architecture.hidden)),
             initial_std=options.get("initial_std", Architecture.initial_std),

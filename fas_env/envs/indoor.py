@@ -109,6 +109,6 @@ class IndoorTask(Task):
         gaps = shapely.distance(shapely.linestrings(walls), shapely.LineString(ends)).round(6)
         nearest = walls[np.sort(np.argsort(gaps, kind="stable")[:_OBSERVED_WALLS])]
         points = np.vstack([nearest.reshape(-1, 2), ends, self._receiver_points])
-        low, high = np.reshape(self.scenario.room.floor.bounds, (2, 2))
+        low, high = np.reshape(self.scenario.room.layout.floor.bounds, (2, 2))
         scaled = ((2 * points - low - high) / (high - low).max()).ravel()
         return np.pad(scaled, (4 * (_OBSERVED_WALLS - len(nearest)), 0))

@@ -52,7 +52,7 @@ class Placement:
         relative = gains / np.where(mean_gain > 0, mean_gain, 1)[..., None] + 1e-6
         parts = np.stack([self._channels.real, self._channels.imag], axis=1)
         port_scores = np.stack([relative.mean(axis=1), relative.min(axis=1)], axis=1)
-        self._fixed = [np.ascontiguousarray(array) for array in (parts, mean_gain, port_scores)]
+        self._fixed = np.ascontiguousarray(parts), np.ascontiguousarray(mean_gain), np.ascontiguousarray(port_scores)
         self._rows = np.arange(batch)
         self.ports: Indices = np.full((batch, self._count), _UNPLACED)
         self._observe()

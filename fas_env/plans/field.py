@@ -7,23 +7,53 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ValidationInfo
 
+from fas_env.plans.choice import ChoiceNeeded
 from fas_env.plans.floor_plan import FloorPlan
 from fas_env.plans.options import PlanOptions
-from fas_env.plans.read import read_plan
+from fas_env.plans.read import import_plan
+from fas_env.textfile import flow_yaml
 
 
 class _PlanFile(PlanOptions):
     file: Path
 
 
+def plan_value(file: str | Path, options: PlanOptions) -> str | dict[str, Any]:
+    """The shortest value of `room.plan` that reads `file` with these options."""
+    given = options.model_dump(mode="json", exclude_defaults=True, exclude={"file"})
+    if len(given.get("layer", ())) == 1:
+        given["layer"] = given["layer"][0]
+    name = Path(file).as_posix()
+    return {"file": name, **given} if given else name
+
+
 def _load(value: Any, info: ValidationInfo) -> Any:
-    if isinstance(value, FloorPlan) or (isinstance(value, Mapping) and "segments" in value):
+    if isinstance(value, FloorPlan):
+        return value
+    if isinstance(value, Mapping) and "segments" in value:
+        if fixed := value.keys() & _PlanFile.model_fields.keys():
+            raise ValueError(f"this plan is already imported, so its {min(fixed)} is fixed; set all of room.plan")
         return value
     if not isinstance(value, str | Path | Mapping):
         raise ValueError(f"expected a file name or {{file: NAME, layer: ...}}, got {reprlib.repr(value)}")
     source = _PlanFile.from_dict(value if isinstance(value, Mapping) else {"file": value})
     folder = Path((info.context or {}).get("folder", ""))
-    return read_plan(folder / source.file, source.layer, source.units, source.level, source.tolerance_m)
+    try:
+        return import_plan(_locate(folder, source.file), source).plan
+    except ChoiceNeeded as error:
+        settled = _PlanFile.from_dict(source.to_dict() | {error.option: error.example})
+        line = f"plan: {flow_yaml(plan_value(source.file, settled))}"
+        raise ValueError(error.worded(f"`{line}` (the key room.plan.{error.option})")) from None
+
+
+def _locate(folder: Path, file: Path) -> Path:
+    """The file as named, or else as a shell (`~`) or Windows (`plans\\a.dxf`) would read the name."""
+    name = str(file)
+    other = Path.home() / name[2:] if name.startswith("~/") else folder / name.replace("\\", "/")
+    try:
+        return other if other.exists() and not (folder / file).exists() else folder / file
+    except OSError:
+        return folder / file
 
 
 # A path, a mapping {file, layer, units, level, tolerance_m}, or a stored plan.

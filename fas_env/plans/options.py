@@ -1,9 +1,10 @@
-"""What a user may say about a plan file, and the error that asks for it."""
+"""What a user may say about a plan file."""
 
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from fas_env.plans.units import unit_name
 from fas_env.schema import Model, Number
 
 DEFAULT_TOLERANCE_M = 0.02
@@ -11,7 +12,7 @@ DEFAULT_TOLERANCE_M = 0.02
 
 def _as_name(value: Any) -> Any:
     """YAML reads the layer `0` and the level `2` as numbers."""
-    return f"{value:g}" if isinstance(value, int | float) and not isinstance(value, bool) else value
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 _Name = Annotated[str, BeforeValidator(_as_name)]
@@ -22,6 +23,6 @@ _Names = Annotated[
 
 class PlanOptions(Model):
     layer: _Names | None = None
-    units: str | None = None
+    units: Annotated[str, BeforeValidator(unit_name)] | None = None
     level: _Name | None = None
     tolerance_m: Annotated[Number, Field(ge=0, le=1)] = DEFAULT_TOLERANCE_M

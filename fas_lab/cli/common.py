@@ -1,6 +1,7 @@
 """Options and output that the commands share."""
 
 import contextlib
+import itertools
 import json
 import shlex
 import shutil
@@ -17,6 +18,7 @@ from rich.text import Text
 from fas_env.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from fas_env.arrays import Floats
     from fas_env.design import Design
     from fas_env.scenario import Scenario
 
@@ -30,6 +32,7 @@ AddressOption = Annotated[
     str | None,
     typer.Option(help="A Ray cluster's HOST:PORT, or auto. [default: RAY_ADDRESS, or a local Ray]"),
 ]
+TxOption = Annotated[str | None, typer.Option(metavar="X,Y", help="[default: the middle of the track]")]
 
 # No markup: names that users type stay text.
 stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -63,6 +66,39 @@ def read_scenario(
 
     overrides, settings = split_assignments(assignments, setting_names)
     return load_scenario(source, overrides), settings
+
+
+def choice(flag: str, given: str, choices: Collection[str]) -> str:
+    """One of `choices`, typed in any case and with `_` for `-`."""
+    name = given.strip().lower().replace("_", "-")
+    if name not in choices:
+        raise InputError(f"{flag} {given}: {suggest(name, choices)}")
+    return name
+
+
+def point_in(scenario: "Scenario", text: str, flag: str) -> "Floats":
+    try:
+        x, y = map(float, text.strip("()[] ").split(","))
+    except ValueError:
+        raise InputError(f"{flag} {text}: write X,Y in metres with a dot as decimal mark, as in {flag} 1.5,2") from None
+    return scenario.point_inside([x, y], flag)
+
+
+def transmitter(scenario: "Scenario", text: str | None) -> "Floats":
+    return scenario.track.points(scenario.track.length / 2) if text is None else point_in(scenario, text, "--tx")
+
+
+def warn_of_unreached(*scenarios: "Scenario") -> None:
+    from fas_env.coverage import reach_warnings
+
+    for warning in dict.fromkeys(line for scenario in scenarios for line in reach_warnings(scenario)):
+        print_warning(warning)
+
+
+def new_folder(name: str) -> Path:
+    """The first of runs/NAME, runs/NAME-2, ... that does not exist."""
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    return next(path for path in (Path("runs", name) for name in names) if not path.exists())
 
 
 def print_json(value: Any) -> None:

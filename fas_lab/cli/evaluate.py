@@ -29,6 +29,7 @@ def command(
     overrides, options = common.split_assignments(assignments, _OPTIONS)
     policy = Policy.load(run)
     policy = policy.on(load_scenario(scenario or policy.scenario, overrides), **options)
+    common.warn_of_unreached(policy.scenario)
     if not policy.scenario.is_mobile:
         design = policy.design()
         common.print_json(design.to_dict()) if as_json else common.print_design(design)

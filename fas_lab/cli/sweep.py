@@ -1,6 +1,5 @@
 """`fas sweep`."""
 
-import itertools
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -34,10 +33,11 @@ def command(
 
     store = Store(out) if out else None
     plan = prepare(config, store, resume, parse_assignments(assignments or []))
+    common.warn_of_unreached(*plan.scenarios.values())
     if dry_run:
         sweep_tables.print_plan(plan, as_json)
         return
-    store = store or Store(_new_folder(Path(str(config)).stem))
+    store = store or Store(common.new_folder(Path(str(config)).stem))
     again = shlex.join(["fas", "sweep", "--resume", "--out", str(store), *(["--address", address] if address else [])])
     curves = common.tensorboard_command(f"{store}/{TRIALS}")
     try:
@@ -55,8 +55,3 @@ def command(
             common.print_error(f"trial {row['trial']} failed: {row['error']}")
         common.stderr.print(f"Try the failed trials again with: {again}")
         raise typer.Exit(1)
-
-
-def _new_folder(name: str) -> Path:
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    return next(path for path in (Path("runs", name) for name in names) if not path.exists())

@@ -1,6 +1,5 @@
 """`fas train`."""
 
-import itertools
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -50,10 +49,7 @@ def _create(source: str, out: Path | None, assignments: list[str] | None, flags:
 
     scenario, given = common.read_scenario(source, assignments, Settings.model_fields)
     settings = resolve_settings(scenario, given | flags)
-    if out is None:
-        name = f"{Path(source).stem}-{settings.algo}-seed{settings.seed}"
-        names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-        out = next(path for path in (Path("runs", name) for name in names) if not path.exists())
+    out = out or common.new_folder(f"{Path(source).stem}-{settings.algo}-seed{settings.seed}")
     return RunFolder.create(out, scenario, settings)
 
 
@@ -89,12 +85,11 @@ def _show(run: "RunFolder", result: dict[str, Any], as_json: bool) -> None:
     from fas_env.design import Design
     from fas_lab import evaluation
     from fas_lab.cli import comparison
+    from fas_lab.figures.files import save_figure
     from fas_lab.figures.room import design_figure
-    from fas_lab.output import replacing
 
     policy = Policy.load(run.path)
-    with replacing(run.picture_file) as scratch:
-        design_figure(*evaluation.example_design(policy)).savefig(scratch)
+    save_figure(design_figure(*evaluation.example_design(policy)), run.picture_file)
     if run.scenario.is_mobile:
         compared = evaluation.compare(policy, evaluation.QUICK_DRAWS, common.watch)
         extra = {"comparison": compared}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from algorithms.settings import resolve_settings
+from fas_env.coverage import reach_warnings
 from fas_env.scenario import load_scenario
 from fas_lab.launcher import ray_session
 from fas_lab.resources import require_resources
@@ -44,6 +45,8 @@ def complete(
         return result
     with run.locked():
         checkpoint, damaged = run.read_checkpoint()
+        for warning in reach_warnings(run.scenario):
+            warn(warning)
         for file in damaged:
             warn(f"{file} is damaged; going on from {'an earlier checkpoint' if checkpoint else 'the start'}")
         with ray_session(address):

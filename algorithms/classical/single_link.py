@@ -1,0 +1,76 @@
+"""`closed-form`: the two-ray solution, applied to a scenario."""
+
+import math
+
+import numpy as np
+
+from algorithms.classical.problem import Problem
+from algorithms.classical.two_ray import TwoRay
+from fas_env.arrays import Floats
+from fas_env.design import Design
+from fas_env.errors import InputError
+from fas_env.scenario import MIN_LINK_M, Scenario
+
+# Typed corners are rounded, so a wall may be this far from square to the track.
+_SQUARE_WITHIN_DEGREES = 0.5
+_WALLS_LISTED = 8
+
+
+def closed_form(scenario: Scenario, wall: int | None = None) -> Design:
+    """Places one antenna for one receiver from the two-ray model of one wall; the rate is the whole room's.
+
+    `wall` indexes `scenario.room.walls`, and must be square to the track. By default it is the nearest such
+    wall behind the track's start.
+    """
+    problem = Problem(scenario)
+    if problem.count != 1:
+        raise InputError(
+            f"closed-form is for one antenna and one receiver, got {problem.count} antennas; "
+            "set antennas.count=1 and receivers=[[X, Y]], or use the method search"
+        )
+    track, receiver = problem.track, problem.receivers[0]
+    # Everything in the track's own axes: along it from its start, and across it towards the receiver.
+    normal = np.array([-track.direction[1], track.direction[0]])
+    foot, side = float(track.distances(receiver)), float((receiver - track.start) @ normal)
+    if abs(side) < MIN_LINK_M:
+        raise InputError(
+            "closed-form: the receiver is in line with antennas.track, where θ says nothing about the "
+            "position; move it aside, or use the method search"
+        )
+    walls = scenario.room.walls
+    along, across = track.distances(walls), (walls - track.start) @ normal * math.copysign(1, side)
+    wall = _choose_wall(wall, along, across, track.length, foot, abs(side))
+
+    wall_at = along[wall].mean()
+    permittivity = scenario.room.permittivities(scenario.frequency_ghz)[wall]
+    model = TwoRay(abs(foot - wall_at), abs(side), scenario.wavelength, permittivity, scenario.polarization)
+    ends = track.theta([0, track.length], receiver)
+    # A wall beyond the track's end is the paper's picture in a mirror.
+    theta = model.best_theta(*ends) if wall_at < 0 else math.pi - model.best_theta(*(math.pi - ends[::-1]))
+    return problem.design(np.clip(track.at_theta([theta], receiver), 0, track.length))
+
+
+def _choose_wall(wall: int | None, along: Floats, across: Floats, length: float, foot: float, height: float) -> int:
+    """Checks `wall`, or picks the default. `along` and `across` (M, 2) locate the ends of the walls."""
+    slack = math.tan(math.radians(_SQUARE_WITHIN_DEGREES)) * np.ptp(across, axis=1)
+    square, at = np.ptp(along, axis=1) <= slack, along.mean(axis=1)
+    behind = square & (at < min(foot, 0))
+    usable = np.flatnonzero(behind | (square & (at > max(foot, length))))
+    listed = ", ".join(map(str, usable[:_WALLS_LISTED])) + (", ..." if len(usable) > _WALLS_LISTED else "")
+    mend = f"set wall to one of {listed}" if len(usable) else "this room has none, so use the method search"
+    if wall is not None:
+        if wall not in usable:
+            raise InputError(
+                f"wall: closed-form needs a wall square to the track, with the track and the receiver on one "
+                f"side of it, and of walls 0 to {len(at) - 1}, {wall} is not one; {mend}"
+            )
+        return wall
+    if not behind.any():
+        raise InputError(
+            f"wall: closed-form needs a wall square to the track, behind its start and the receiver; {mend}"
+        )
+    # Prefer a wall that the ray from the track's middle really meets to a nearer one that it misses.
+    walls = np.flatnonzero(behind)
+    bounce = height * (length / 2 - at[walls]) / (length / 2 + foot - 2 * at[walls])
+    is_met = (across[walls].min(axis=1) <= bounce) & (bounce <= across[walls].max(axis=1))
+    return int(walls[np.lexsort((at[walls], is_met))[-1]])

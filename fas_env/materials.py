@@ -1,0 +1,108 @@
+"""Building materials, and how a wave reflects from them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fas_env.arrays import Complexes
+from fas_env.errors import InputError, suggest
+
+VACUUM_PERMITTIVITY = 8.8541878128e-12  # F/m
+
+
+class _Fit(NamedTuple):
+    """From `low_ghz` to `high_ghz`, the permittivity is a·f^b and the conductivity c·f^d S/m, with f in GHz."""
+
+    low_ghz: float
+    high_ghz: float
+    a: float
+    b: float
+    c: float
+    d: float
+
+
+# Recommendation ITU-R P.2040-3, Table 3.
+MATERIALS = {
+    "concrete": [_Fit(1, 100, 5.24, 0, 0.0462, 0.7822)],
+    "brick": [_Fit(1, 40, 3.91, 0, 0.0238, 0.16)],
+    "plasterboard": [_Fit(1, 100, 2.73, 0, 0.0085, 0.9395)],
+    "wood": [_Fit(0.001, 100, 1.99, 0, 0.0047, 1.0718)],
+    "glass": [_Fit(0.1, 100, 6.31, 0, 0.0036, 1.3394), _Fit(220, 450, 5.79, 0, 0.0004, 1.658)],
+    "ceiling_board": [_Fit(1, 100, 1.48, 0, 0.0011, 1.075), _Fit(220, 450, 1.52, 0, 0.0029, 1.029)],
+    "chipboard": [_Fit(1, 100, 2.58, 0, 0.0217, 0.78)],
+    "plywood": [_Fit(1, 40, 2.71, 0, 0.33, 0)],
+    "marble": [_Fit(1, 60, 7.074, 0, 0.0055, 0.9262)],
+    "floorboard": [_Fit(50, 100, 3.66, 0, 0.0044, 1.3515)],
+    "metal": [_Fit(1, 100, 1, 0, 1e7, 0)],
+    "very_dry_ground": [_Fit(1, 10, 3, 0, 0.00015, 2.52)],
+    "medium_dry_ground": [_Fit(1, 10, 15, -0.1, 0.035, 1.63)],
+    "wet_ground": [_Fit(1, 10, 30, -0.4, 0.15, 1.3)],
+}
+
+
+def material_name(text: str) -> str:
+    """The table's name for `text`, which may be in any case and have spaces or hyphens."""
+    name = "_".join(text.lower().replace("-", " ").split())
+    if name not in MATERIALS:
+        raise InputError(f"unknown material '{text[:40]}'; {suggest(name[:40], MATERIALS)}")
+    return name
+
+
+def complex_permittivity(permittivity: float, conductivity: float, frequency_ghz: float) -> complex:
+    """ε - jσ / (ωε₀), with the conductivity σ in S/m."""
+    return complex(permittivity, -conductivity / (2e9 * math.pi * frequency_ghz * VACUUM_PERMITTIVITY))
+
+
+def material_permittivity(material: str, frequency_ghz: float) -> complex:
+    """The complex relative permittivity of a named material. Outside its range, an `InputError`."""
+    fits = MATERIALS[material_name(material)]
+    for low, high, a, b, c, d in fits:
+        if low <= frequency_ghz <= high:
+            return complex_permittivity(a * frequency_ghz**b, c * frequency_ghz**d, frequency_ghz)
+    ranges = " and ".join(f"{fit.low_ghz:g} to {fit.high_ghz:g} GHz" for fit in fits)
+    raise InputError(
+        f"ITU-R P.2040 gives {material} for {ranges}, not {frequency_ghz:g} GHz; "
+        "change frequency_ghz or the material, or give permittivity and conductivity"
+    )
+
+
+def fresnel(grazing_angle: ArrayLike, permittivity: ArrayLike, polarization: str = "TE") -> Complexes:
+    """The paper's reflection coefficient Γ of a half-space. The arguments broadcast.
+
+    The angle is in radians from the wall, and the permittivity's real part is at least 1.
+    """
+    if polarization not in ("TE", "TM"):
+        raise InputError(f"polarization must be TE or TM, got {polarization!r}")
+    sine, epsilon = np.abs(np.sin(grazing_angle)), np.asarray(permittivity, dtype=complex)
+    real, imag, _, _ = fresnel_parts(sine, epsilon.real, epsilon.imag, float(polarization == "TM"))
+    return real + 1j * imag
+
+
+def fresnel_parts(sine: Any, epsilon_re: Any, epsilon_im: Any, tm: float) -> tuple[Any, Any, Any, Any]:
+    """Real and imaginary parts of Γ, then of √(ε - cos²α). `tm` is 1 for TM and 0 for TE.
+
+    It is real arithmetic with no branch, so that NumPy and the tracer's vector loops can both run it.
+    """
+    square_re = epsilon_re - 1 + sine * sine
+    root_re = np.sqrt(0.5 * (np.sqrt(square_re * square_re + epsilon_im * epsilon_im) + square_re) + 1e-200)
+    root_im = 0.5 * epsilon_im / root_re
+    # Γ = ±(a - root) / (a + root), where a is sin α for TE and ε sin α for TM.
+    a_re, a_im = sine * (1 + tm * (epsilon_re - 1)), sine * tm * epsilon_im
+    scale = (1 - 2 * tm) / ((a_re + root_re) * (a_re + root_re) + (a_im + root_im) * (a_im + root_im))
+    real = (a_re - root_re) * (a_re + root_re) + (a_im - root_im) * (a_im + root_im)
+    return scale * real, scale * 2 * (a_im * root_re - a_re * root_im), root_re, root_im
+
+
+def slab_coefficients(gamma: Any, phase: Any, share: float = 1.0) -> tuple[Any, Any]:
+    """Reflection and transmission of ITU-R P.2040's single slab, with all echoes inside it.
+
+    `gamma` is the half-space's Γ, and `phase` is 2π thickness √(ε - cos²α) / λ. With a `share` of ½, the
+    transmission is the square root of the slab's.
+    """
+    part = np.exp(-1j * share * phase)
+    round_trip = (part * part) ** (1 if share == 1 else 2)
+    echoes = 1 / (1 - gamma * gamma * round_trip + 1e-300)
+    faces = (1 - gamma * gamma) * echoes
+    return gamma * (1 - round_trip) * echoes, part * (faces if share == 1 else np.sqrt(faces))

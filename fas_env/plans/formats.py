@@ -1,0 +1,56 @@
+"""Tells a plan file's format from its content, and reads it."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from fas_env.errors import InputError
+from fas_env.plans.corners import read_corners
+from fas_env.plans.drawing import MAX_TEXT_BYTES, Drawing
+from fas_env.plans.geojson import is_geojson, read_geojson
+from fas_env.plans.table import read_table
+from fas_env.plans.wkt import is_wkt, read_wkt
+from fas_env.textfile import parse_json, read_start, read_text
+
+_MAX_COORDINATE = 1e12
+_DXF_START = re.compile(rb"AutoCAD Binary DXF|\W*(999\s[^\n]*\s+)*0\s+SECTION")
+_EXPORT_AS = {
+    **dict.fromkeys((".dwg", ".ifc", ".rvt", ".pdf", ".svg", ".png", ".jpg", ".jpeg"), "DXF"),
+    **dict.fromkeys((".shp", ".gpkg", ".kml", ".osm"), "GeoJSON"),
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), "CSV"),
+}
+
+
+def read_drawing(path: Path, level: str | None) -> Drawing:
+    """The file's layers on `level`. Each has at least one shape, and all coordinates are finite."""
+    with np.errstate(all="ignore"):
+        drawing = _read(path, level)
+    drawing.layers = {name: shapes for name, shapes in drawing.layers.items() if shapes}
+    if not drawing.layers:
+        raise InputError(" ".join(["it holds no lines or polygons.", *drawing.notes]))
+    for name, shapes in drawing.layers.items():
+        points = shapely.get_coordinates(shapes)
+        if len(bad := points[~(abs(points) < _MAX_COORDINATE).all(axis=1)]):
+            raise InputError(f"'{name}' has a point that is not finite or far too large: {bad[0].tolist()}")
+    if level is not None and not drawing.levels:
+        raise InputError(f"it has no levels, so none can be '{level}'; leave the level out, or choose layers")
+    return drawing
+
+
+def _read(path: Path, level: str | None) -> Drawing:
+    start, suffix = read_start(path, 1000), path.suffix.lower()
+    if start.startswith(b"AC10"):
+        suffix = ".dwg"
+    if suffix in _EXPORT_AS:
+        raise InputError(f"{suffix[1:].upper()} files are not read; export the plan as {_EXPORT_AS[suffix]}")
+    if start.strip() and (suffix == ".dxf" or _DXF_START.match(start)):
+        from fas_env.plans.dxf import read_dxf  # ezdxf takes long to import
+
+        return read_dxf(path)
+    text = read_text(path, MAX_TEXT_BYTES)
+    if suffix in (".json", ".geojson") or text.lstrip().startswith(("{", "[")):
+        data = parse_json(text, str(path))
+        return read_geojson(data, level) if is_geojson(data) else read_corners(data)
+    return read_wkt(text) if suffix in (".wkt", ".ewkt") or is_wkt(text) else read_table(text)

@@ -1,0 +1,70 @@
+"""Sorts the chosen shapes into open space, solid bodies and plain lines."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from fas_env.errors import InputError
+from fas_env.plans.drawing import Shapes, lines_and_polygons
+from fas_env.plans.layers import Role
+from fas_env.wall_bodies import MAX_THICKNESS_M
+
+# A polygon on a wall layer is a wall's body up to this mean thickness, and a room's outline above it.
+_MAX_BODY_M = 1.0
+
+
+@dataclass
+class Regions:
+    spaces: Shapes = field(default_factory=list)
+    solids: Shapes = field(default_factory=list)
+    lines: Shapes = field(default_factory=list)
+    # Whether the spaces are the whole floor.
+    outlined: bool = False
+
+    def add(self, shapes: Shapes, role: Role) -> None:
+        """Takes in one layer's shapes, in metres."""
+        polygons = []
+        for shape in shapes:
+            if isinstance(shape, shapely.Polygon):
+                polygons += _mended(shape)
+            elif role in (Role.OUTLINE, Role.OBSTACLE) and shape.is_closed and len(shape.coords) > 3:
+                polygons += _mended(shapely.Polygon(shape.coords))
+            else:
+                self.lines.append(shape)
+        if not polygons:
+            return
+        outer, inner = shapely.STRtree(polygons).query(polygons, predicate="contains_properly")
+        index = np.arange(len(polygons))
+        if role is Role.OUTLINE:
+            solid = np.bincount(inner, minlength=len(polygons)) % 2 == 1
+            self.outlined = True
+        elif role is Role.OBSTACLE:
+            solid = ~np.isin(index, outer)
+        else:
+            limit = _MAX_BODY_M if role in (Role.WALL, Role.WINDOW, Role.DOOR) else MAX_THICKNESS_M
+            solid = mean_thickness(polygons) < limit
+        for polygon, is_solid in zip(polygons, solid, strict=True):
+            (self.solids if is_solid else self.spaces).append(polygon)
+
+    def outlines(self) -> Shapes:
+        """Every line that is a wall. Where two bodies touch there is none."""
+        bodies = lines_and_polygons(shapely.union_all(self.solids))
+        return [*self.lines, *shapely.get_rings(np.array(self.spaces + bodies, dtype=object))]
+
+
+def mean_thickness(polygons: Shapes) -> np.ndarray:
+    return 2 * shapely.area(polygons) / shapely.length(polygons)
+
+
+def _mended(polygon: shapely.Polygon) -> Shapes:
+    """Mends the small self-contacts that tracing and rounding leave, but not corners in the wrong order."""
+    if polygon.is_valid:
+        return [polygon]
+    shell = shapely.Polygon(polygon.exterior)
+    enclosed = shapely.make_valid(shell, method="structure").area
+    if enclosed > 1.05 * shell.area + 0.1:
+        raise InputError(
+            f"a polygon's sides cross ({shapely.is_valid_reason(shell)}); list its corners in walking order"
+        )
+    return lines_and_polygons(shapely.make_valid(polygon, method="structure", keep_collapsed=False))

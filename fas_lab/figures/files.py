@@ -1,0 +1,26 @@
+"""Saves figures."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fas_env.errors import InputError
+from fas_lab.output import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def output_suffix(path: Path, *others: str) -> str:
+    """The suffix of an `--out` file, which must be a picture's or one of `others`."""
+    if path.suffix.lower() not in (*PICTURES, *others):
+        raise InputError(f"--out {path}: unknown type of file; end its name in {', '.join((*PICTURES, *others))}")
+    return path.suffix.lower()
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    with replacing(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A user's name in another script.
+        figure.savefig(scratch)

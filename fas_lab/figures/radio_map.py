@@ -1,0 +1,47 @@
+"""A radio map as a picture."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fas_env.arrays import Floats
+from fas_env.coverage import RadioMap
+from fas_lab.figures.room import ANTENNA, draw_room, fitted_size
+
+# By quantity: the attribute of `RadioMap`, its label, and colours in which a strong signal is bright.
+QUANTITIES = {
+    "path-loss": ("path_loss_db", "path loss (dB)", "viridis_r"),
+    "snr": ("snr_db", "SNR (dB)", "viridis"),
+    "rate": ("rate", "rate (bps/Hz)", "viridis"),
+}
+_UNREACHED = "#d9dde1"
+
+
+def map_figure(radio: RadioMap, tx: Floats, step_m: float, quantity: str) -> Figure:
+    scenario = radio.scenario
+    inches = fitted_size(scenario.room.layout.floor, 8)
+    figure = Figure(figsize=(inches[0] + 1.7, inches[1] + 1.1), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    draw_map(axes, radio, tx, step_m, quantity)
+    passing = f", {scenario.transmissions} through walls" * bool(scenario.transmissions)
+    unreached = "; no ray reaches the grey floor" * bool((radio.channel == 0).any())
+    depth = f"{scenario.reflections} reflection{'s' * (scenario.reflections != 1)}{passing}"
+    axes.set_title(f"{scenario.frequency_ghz:g} GHz, {scenario.polarization}, {depth}{unreached}", loc="left")
+    return figure
+
+
+def draw_map(axes: Axes, radio: RadioMap, tx: Floats, step_m: float, quantity: str = "path-loss") -> None:
+    """The map over its room, with the transmitter and a colour bar."""
+    attribute, label, colours = QUANTITIES[quantity]
+    floor = draw_room(axes, radio.scenario.room.walls, radio.scenario.room.layout.floor, _UNREACHED)
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    values = np.ma.masked_where(~(abs(radio.channel) > 0), getattr(radio, attribute))
+    # The peak at the transmitter and the deepest fades would take up most of the colours.
+    low, high = np.percentile(values.compressed(), [0.5, 99.5]) if values.count() else (0, 1)
+    half = step_m / 2
+    extent = (radio.x[0] - half, radio.x[-1] + half, radio.y[0] - half, radio.y[-1] + half)
+    image = axes.imshow(values, colours, vmin=low, vmax=high, origin="lower", extent=extent, zorder=1)
+    image.set_clip_path(floor)
+    axes.plot(*tx, "^", color=ANTENNA, markeredgecolor="white", markersize=9, zorder=6)
+    axes.set(**limits)
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0.05, 0.03, 0.9)), label=label, extend="both")
