@@ -41,14 +41,14 @@ class Ray:
 class Tracer:
     """Traces the links of one scenario: line of sight, reflections and, if asked for, passages through walls.
 
-    A ray that grazes a corner or meets a joint exactly is decided as if both its ends lay 10 nm further in one
-    fixed direction. So it counts once or not at all, and alike both ways. Points that coincide have no direct ray.
+    A ray that grazes a corner or meets a joint exactly is decided as if each of its ends were nudged by some tens
+    of nanometres. So it counts once or not at all, and alike both ways. Points that coincide have no direct ray.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        # Far from the origin, rounding would outgrow those 10 nm.
-        self._origin = scenario.room.walls[0, 0].round(-3)
+        # Far from the origin, rounding and the nudge would grow.
+        self._origin = scenario.room.walls[0, 0].round(-2)
         self._walls = wall_table(scenario, self._origin)
         self._depth = scenario.reflections, scenario.transmissions
         self._wave = scenario.wavelength, float(scenario.polarization == "TM")
@@ -154,7 +154,7 @@ class Tracer:
         return InputError(
             "{} reflections and {} transmissions".format(*self._depth)
             + f" among {len(self._walls):,} walls are past the limit of {MAX_CELLS:,} candidate paths or "
-            f"{MAX_WALL_TESTS:,} wall tests from one point; lower `reflections` or `transmissions`, or simplify the plan"
+            f"{MAX_WALL_TESTS:,} wall tests from one point; lower `reflections` or `transmissions`, or use fewer walls"
         )
 
 

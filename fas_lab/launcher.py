@@ -25,6 +25,7 @@ _QUIET = {
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
     "RAY_DISABLE_IMPORT_WARNING": "1",
     "RAY_SCHEDULER_EVENTS": "0",
+    "RAY_BACKEND_LOG_LEVEL": "fatal",  # It logs an error for each env runner that RLlib starts in its usual way.
 }
 
 
@@ -152,7 +153,15 @@ def _join(address: str) -> None:
 def _init(address: str, **options: Any) -> None:
     import ray
 
-    ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
+    # Ray's C++ side announces the log level on stderr. Anything that matters comes as an exception.
+    stderr = os.dup(2)
+    try:
+        with Path(os.devnull).open("w") as sink:
+            os.dup2(sink.fileno(), 2)
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
+    finally:
+        os.dup2(stderr, 2)
+        os.close(stderr)
 
 
 @contextlib.contextmanager

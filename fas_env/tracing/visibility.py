@@ -18,8 +18,9 @@ from fas_env.tracing.walls import Records
 
 MAX_CELLS = 1_000_000
 MAX_WALL_TESTS = 1_000_000_000
-# Which rays exist is decided with both ends of a link moved by this, which breaks every tie the same way.
-NUDGE_X, NUDGE_Y = 1e-8 * math.cos(1), 1e-8 * math.sin(1)
+# Which rays exist is decided with each end (x, y) of a link moved by this times (x, y, 1), which breaks every tie.
+# The values only need to be unrelated. One shift for both ends would cancel in a ray that is turned right round.
+_NUDGE = ((1e-9 * math.sin(2), 1e-9 * math.cos(3), 1e-8 * math.cos(1)), (1e-9 * math.cos(5), 1e-9 * math.sin(4), 1e-8))
 
 WEDGE = np.dtype(
     [
@@ -125,7 +126,8 @@ def _distance(wall: np.record, x: float, y: float) -> float:
 @_kernel
 def _start(wedge: np.record, x: float, y: float, angle: float) -> None:
     wedge.parent, wedge.wall, wedge.is_reflected, wedge.reflections, wedge.passages = -1, -1, 0, 0, 0.0
-    wedge.image_x, wedge.image_y, wedge.apex_x, wedge.apex_y = x, y, x + NUDGE_X, y + NUDGE_Y
+    wedge.image_x, wedge.apex_x = x, x + (_NUDGE[0][0] * x + _NUDGE[0][1] * y + _NUDGE[0][2])
+    wedge.image_y, wedge.apex_y = y, y + (_NUDGE[1][0] * x + _NUDGE[1][1] * y + _NUDGE[1][2])
     wedge.axis_x, wedge.axis_y = math.cos(angle), math.sin(angle)
     wedge.near, wedge.low, wedge.high = _ON_LINE_M, -1.0, 1.0
 
@@ -162,8 +164,9 @@ def _outline(sides: Floats, wedge: np.record, low: float, high: float, level: fl
     for side in range(4):
         forward, across, constant = local[side]
         a, b = forward * wedge.axis_x - across * wedge.axis_y, forward * wedge.axis_y + across * wedge.axis_x
-        sides[side, 0], sides[side, 1] = a, b
-        sides[side, 2] = constant + a * (NUDGE_X - wedge.apex_x) + b * (NUDGE_Y - wedge.apex_y)
+        plain = (a, b, constant - a * wedge.apex_x - b * wedge.apex_y)
+        for term in range(3):
+            sides[side, term] = plain[term] + a * _NUDGE[0][term] + b * _NUDGE[1][term]
 
 
 @_kernel
@@ -270,4 +273,4 @@ def _longest_ray(lines: Floats, edges: Floats, owners: Integers, pieces: int) ->
         if high - low >= _SLIVER_RADIANS * (1 + abs(low * high)):
             for slope in (low, high):
                 longest = max(longest, (1 + slope * slope) / (lines[owner, 0] + lines[owner, 1] * slope) ** 2)
-    return math.sqrt(longest) + 1e-6
+    return math.sqrt(longest) + 1e-3  # The gaps are from the source before its nudge.

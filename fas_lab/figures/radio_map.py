@@ -20,7 +20,7 @@ _UNREACHED = "#d9dde1"
 def map_figure(radio: RadioMap, tx: Floats, step_m: float, quantity: str) -> Figure:
     scenario = radio.scenario
     inches = fitted_size(scenario.room.layout.floor, 8)
-    figure = Figure(figsize=(inches[0] + 1.7, inches[1] + 1.1), dpi=130, layout="constrained")
+    figure = Figure(figsize=(inches[0] + 1.7, inches[1] + 1.1), dpi=130, layout="compressed")
     axes = figure.subplots()
     draw_map(axes, radio, tx, step_m, quantity)
     passing = f", {scenario.transmissions} through walls" * bool(scenario.transmissions)
@@ -44,4 +44,4 @@ def draw_map(axes: Axes, radio: RadioMap, tx: Floats, step_m: float, quantity: s
     image.set_clip_path(floor)
     axes.plot(*tx, "^", color=ANTENNA, markeredgecolor="white", markersize=9, zorder=6)
     axes.set(**limits)
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0.05, 0.03, 0.9)), label=label, extend="both")
+    axes.figure.colorbar(image, ax=axes, label=label, extend="both", aspect=30, pad=0.03)
