@@ -6,7 +6,19 @@ from fas_env.lazy import lazy_names
 
 if TYPE_CHECKING:
     from fas_lab.launcher import ray_session
+    from fas_lab.reports.training import write_report
     from fas_lab.runs.train import train
+    from fas_lab.sweeps.results import read_curves, read_trials
+    from fas_lab.sweeps.run import run_sweep
 
-__all__ = ["ray_session", "train"]
-__getattr__ = lazy_names(__name__, {"launcher": ["ray_session"], "runs.train": ["train"]})
+__all__ = ["ray_session", "read_curves", "read_trials", "run_sweep", "train", "write_report"]
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "launcher": ["ray_session"],
+        "reports.training": ["write_report"],
+        "runs.train": ["train"],
+        "sweeps.results": ["read_curves", "read_trials"],
+        "sweeps.run": ["run_sweep"],
+    },
+)

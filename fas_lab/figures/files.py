@@ -1,11 +1,12 @@
 """Saves figures."""
 
+import io
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fas_env.errors import InputError
-from fas_lab.output import replacing
+from fas_lab.output import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +22,12 @@ def output_suffix(path: Path, *others: str) -> str:
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
-    with replacing(path) as scratch, warnings.catch_warnings():
+    write_bytes(path, rendered(figure, path.suffix.lower()))
+
+
+def rendered(figure: "Figure", suffix: str = ".png") -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A user's name in another script.
-        figure.savefig(scratch)
+        figure.savefig(content, format=suffix[1:])
+    return content.getvalue()
