@@ -30,6 +30,7 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
         "minibatch_size": settings.minibatch_size,
         "lr": settings.learning_rate,
         "final_lr_ratio": settings.final_lr_ratio,
+        "std_lr_ratio": settings.std_lr_ratio,
         "clip_param": settings.clip,
         "entropy_coeff": settings.entropy_coeff,
         "sharpness": settings.sharpness,

@@ -41,6 +41,8 @@ class Settings(EnvOptions):
     learning_rate: _Positive = 9.46e-4
     final_lr_ratio: Annotated[_Positive, Field(le=1)] = 1.0
     """The learning rate falls geometrically to this share of itself."""
+    std_lr_ratio: _NonNegative = 1.0
+    """The Gaussians' deviations learn at this share of `learning_rate`. It does not fall, so they keep narrowing."""
     clip: _Positive = 0.1
     kl_coeff: _NonNegative = 1e-4
     """η: GRPO's pull towards its reference policy."""
@@ -96,7 +98,15 @@ RESOURCE_SETTINGS = frozenset(name for name in Settings.model_fields if name.sta
 }
 
 # Where a default differs from the class's, which is for fixed receivers and `action=ports`.
-_JOINT_DEFAULTS = {"entropy_coeff": 0.0, "final_lr_ratio": 0.01, "sharpness": 1.0, "initial_std": 0.5}
+_JOINT_DEFAULTS = {
+    "iterations": 2500,
+    "group_size": 300,
+    "entropy_coeff": 0.0,
+    "final_lr_ratio": 1e-3,
+    "std_lr_ratio": 0.3,
+    "sharpness": 0.0,
+    "initial_std": 0.05,
+}
 _MOBILE_DEFAULTS = {
     "trajectory_length": 3,
     "iterations": 200,

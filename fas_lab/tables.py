@@ -1,7 +1,6 @@
 """Parquet tables, each stamped with its kind and format version."""
 
 import json
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,19 +19,9 @@ def stamped(schema: pa.Schema, kind: str, **facts: Any) -> pa.Schema:
     return schema.with_metadata({_STAMP: json.dumps({"kind": kind, "format_version": FORMAT_VERSION, **facts})})
 
 
-def to_table(rows: Sequence[Mapping[str, Any]], kind: str, schema: pa.Schema | None = None) -> pa.Table:
-    """A stamped table. Without `schema`, the columns are all keys of all rows."""
-    if schema is None:
-        columns = dict.fromkeys(key for row in rows for key in row)
-        table = pa.table({column: [row.get(column) for row in rows] for column in columns})
-    else:
-        table = pa.Table.from_pylist(list(rows), schema)
-    return table.replace_schema_metadata(stamped(table.schema, kind).metadata)
-
-
-def write_table(path: Path, rows: Sequence[Mapping[str, Any]], kind: str, schema: pa.Schema | None = None) -> None:
+def write_table(path: Path, table: pa.Table, kind: str) -> None:
     with replacing(path) as scratch:
-        pq.write_table(to_table(rows, kind, schema), scratch)
+        pq.write_table(table.replace_schema_metadata(stamped(table.schema, kind).metadata), scratch)
 
 
 def read_table(path: Path, kind: str) -> pa.Table:

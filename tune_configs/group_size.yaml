@@ -10,6 +10,7 @@ set:  # The paper's values, with its plain advantage. It gives no iteration coun
   sharpness: 0
   learning_rate: 9.46e-4
   final_lr_ratio: 1
+  std_lr_ratio: 1
   kl_coeff: 1.0e-4
   clip: 0.1
   hidden: [256, 256]

@@ -57,6 +57,7 @@ class GRPOConfig(OnPolicyConfig):
         """The PPO run that makes the reference policy. It is short, so it stays in the algorithm's own process."""
         config = PPOConfig().training(
             lr=self.lr,
+            std_lr_ratio=self.std_lr_ratio,
             gamma=self.gamma,
             clip_param=self.clip_param,
             entropy_coeff=self.entropy_coeff,

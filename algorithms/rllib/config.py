@@ -20,6 +20,7 @@ class OnPolicyConfig(AlgorithmConfig):
     | `entropy_coeff` | the entropy bonus at the start |
     | `sharpness` | see `rollout.standardize`; 0 gives plain standardised advantages |
     | `schedule_iterations` | over these, the bonus falls to 0 and `lr` to `final_lr_ratio` of itself; None: no decay |
+    | `std_lr_ratio` | the Gaussians' deviations learn at this share of `lr`, with no decay |
     | `deterministic_episodes`, `deterministic_interval` | how many greedy episodes are reported, and how often |
     """
 
@@ -31,6 +32,7 @@ class OnPolicyConfig(AlgorithmConfig):
         "sharpness": 0.0,
         "schedule_iterations": None,
         "final_lr_ratio": 1.0,
+        "std_lr_ratio": 1.0,
         "deterministic_episodes": 1,
         "deterministic_interval": 1,
     }
@@ -41,6 +43,7 @@ class OnPolicyConfig(AlgorithmConfig):
     sharpness: float
     schedule_iterations: int | None
     final_lr_ratio: float
+    std_lr_ratio: float
     deterministic_episodes: int
     deterministic_interval: int
 

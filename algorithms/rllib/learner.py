@@ -37,7 +37,11 @@ class ArrayLearner(TorchLearner):
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         parameters = self.get_parameters(self.module[module_id])
-        optimizer = torch.optim.Adam(parameters, fused=True)
+        # The deviations come first, as in `named_parameters`, and have a learning rate of their own.
+        spread = getattr(self.policy.actor, "spread", None)
+        groups = [[p for p in parameters if (p is spread) == wanted] for wanted in (True, False)]
+        optimizer = torch.optim.Adam([{"params": group} for group in groups], fused=True)
+        self._trained = list(parameters)
         self.register_optimizer(
             module_id=module_id, optimizer=optimizer, params=parameters, lr_or_lr_schedule=config.lr
         )
@@ -47,7 +51,8 @@ class ArrayLearner(TorchLearner):
         columns = training_data.batch[DEFAULT_MODULE_ID]
         batch = {name: torch.tensor(column, device=self.device) for name, column in columns.items()}
         module, optimizer = self.module[DEFAULT_MODULE_ID], self.get_optimizer()
-        optimizer.param_groups[0]["lr"] = timesteps["learning_rate"]
+        spread_group, network_group = optimizer.param_groups
+        spread_group["lr"], network_group["lr"] = self.config.lr * self.config.std_lr_ratio, timesteps["learning_rate"]
         self.entropy_coeff = timesteps["entropy_coeff"]
         self.prepare(batch)
         for minibatch in self._minibatches(batch, timesteps["minibatches"], timesteps["seed"]):
@@ -58,12 +63,12 @@ class ArrayLearner(TorchLearner):
             optimizer.zero_grad()
             loss.backward()
             if self.config.grad_clip:
-                torch.nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.config.grad_clip)
+                torch.nn.utils.clip_grad_norm_(self._trained, self.config.grad_clip)
             optimizer.step()
         self.metrics.reduce()  # Empties what a loss has logged, which would otherwise pile up.
         with torch.no_grad():
             # A non-finite gradient at any step stays in the weights.
-            poison = 0 * sum(parameter.sum() for parameter in optimizer.param_groups[0]["params"])
+            poison = 0 * sum(parameter.sum() for parameter in self._trained)
             distribution = self.distribution(output)
             logp = distribution.logp(minibatch[Columns.ACTIONS])
             ratio = torch.exp(logp - minibatch[Columns.ACTION_LOGP])

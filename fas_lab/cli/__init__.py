@@ -9,7 +9,7 @@ from algorithms.errors import TrainingError
 from fas_env.errors import InputError
 from fas_lab.cli.common import print_error
 
-# Each is a module of this package with a function of the same name.
+# Each is a module of this package with a function `command`.
 COMMANDS = ("train", "evaluate", "solve", "sweep", "report", "channel", "map", "plan", "reproduce")
 
 app = typer.Typer(
@@ -20,15 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    try:
-        app.command(name)(importlib.import_module(f"fas_lab.cli.{name}").command)
-    except ModuleNotFoundError:
-        continue
-
-
-@app.callback()
-def _root() -> None:
-    pass
+    app.command(name)(importlib.import_module(f"fas_lab.cli.{name}").command)
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
@@ -33,10 +34,12 @@ def training_figure(curves: Curves, search_rate: float | None) -> Figure:
     return figure
 
 
-def draw_curves(axes: Axes, curves: Curves, column: str) -> None:
+def draw_curves(axes: Axes, curves: Curves, column: str, over: str = "env_steps") -> None:
     """The mean over the seeds that got as far, in a band from the worst to the best."""
     for index, (label, tables) in enumerate(curves.items()):
-        if not (seeds := [(t["env_steps"].to_numpy(), t[column].to_numpy()) for t in tables if len(t)]):
+        # The PPO start has no iterations of its own.
+        own = [table.filter(pc.field(over) > 0) for table in tables]
+        if not (seeds := [(table[over].to_numpy(), table[column].to_numpy()) for table in own if len(table)]):
             continue
         longest = max((steps for steps, _ in seeds), key=lambda steps: steps[-1])
         grid = longest[np.unique(np.linspace(0, len(longest) - 1, _POINTS).round().astype(int))]
@@ -44,7 +47,7 @@ def draw_curves(axes: Axes, curves: Curves, column: str) -> None:
         colour, marker = f"C{index % 10}", "o" if len(grid) == 1 else None
         axes.plot(grid, np.nanmean(values, axis=0), color=colour, lw=1.3, marker=marker, label=label[:_LONGEST_LABEL])
         axes.fill_between(grid, np.nanmin(values, axis=0), np.nanmax(values, axis=0), color=colour, alpha=0.18, lw=0)
-    axes.set(xlabel="env steps", ylabel="sum-rate (bps/Hz)")
+    axes.set(xlabel=over.replace("_", " "), ylabel="sum-rate (bps/Hz)")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.spines[["top", "right"]].set_visible(False)

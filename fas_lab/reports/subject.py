@@ -1,7 +1,5 @@
 """What a report is about. A single run is read as a sweep of one trial."""
 
-
-
 from algorithms.policies.policy import POLICY_FILE, Policy
 from fas_env.errors import InputError
 from fas_lab.runs.folder import RUN_FILE, RunFolder

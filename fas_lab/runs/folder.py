@@ -20,6 +20,7 @@ from fas_lab.records import differences, read_record, write_record
 RUN_FILE = "run.json"
 RESULT_FILE = "result.json"
 METRICS_FILE = "metrics.parquet"
+REFERENCE_FILE = "reference.safetensors"
 _LOCK_FILE = ".lock"
 _KEPT_CHECKPOINTS = 2
 _LIBRARIES = ("fas-grpo", "ray", "torch", "gymnasium", "numpy", "numba")
@@ -83,7 +84,7 @@ class RunFolder:
 
     @property
     def reference_file(self) -> Path:
-        return self.path / "reference.safetensors"
+        return self.path / REFERENCE_FILE
 
     @property
     def picture_file(self) -> Path:

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from algorithms.configure import algorithm_config
 from algorithms.policies.policy import POLICY_FILE, Policy
 from fas_env.design import score
@@ -70,7 +72,7 @@ class Training:
 
     def save(self) -> Path:
         """Writes the metrics, the current policy and a checkpoint, whose path it returns."""
-        write_table(self.run.metrics_file, self.rows, "metrics", SCHEMA)
+        write_table(self.run.metrics_file, pa.Table.from_pylist(self.rows, SCHEMA), "metrics")
         write_bytes(self.run.path / POLICY_FILE, self.policy().to_bytes())
         file = self.run.write_checkpoint(self.env_steps, self.checkpoint())
         self._saved_at = time.monotonic()

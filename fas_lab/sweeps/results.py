@@ -13,7 +13,7 @@ from fas_lab.runs.metrics import SCHEMA
 from fas_lab.sweeps.folder import SweepFolder, TrialState
 from fas_lab.sweeps.plan import Plan, Trial
 from fas_lab.sweeps.store import Store
-from fas_lab.tables import stamped
+from fas_lab.tables import stamped, write_table
 
 TRIALS_FILE, CURVES_FILE = "trials.parquet", "curves.parquet"
 _KEYS = [("trial", pa.string()), ("config", pa.int64()), ("seed", pa.int64())]
@@ -60,8 +60,8 @@ def write_results(folder: SweepFolder) -> list[dict[str, Any]]:
     """Builds both tables anew from the trials' folders, so no row can be there twice. Returns the trials."""
     rows = [trial_row(folder.plan, trial, folder.state(trial)) for trial in folder.plan.trials]
     table = pa.table({name: _column([row[name] for row in rows], _FIXED_TYPES.get(name)) for name in rows[0]})
-    with folder.store.writing(TRIALS_FILE) as file, replacing(file) as scratch:
-        pq.write_table(table.cast(stamped(table.schema, "trials")), scratch)
+    with folder.store.writing(TRIALS_FILE) as file:
+        write_table(file, table, "trials")
     with (
         folder.store.writing(CURVES_FILE) as file,
         replacing(file) as scratch,

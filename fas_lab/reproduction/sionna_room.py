@@ -10,6 +10,7 @@ import numpy as np
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.errors import InputError
+from fas_env.materials import complex_permittivity
 from fas_env.scenario import Scenario
 
 # Sionna's walls are slabs. A lossy one this thick acts as a half-space.
@@ -45,7 +46,7 @@ class SionnaRoom:
             "walls",
             thickness=float(room.thicknesses[0]) or _HALF_SPACE_M,
             relative_permittivity=float(permittivity.real),
-            conductivity=float(-permittivity.imag * scenario.frequency_ghz / 17.9751),
+            conductivity=float(permittivity.imag / complex_permittivity(1, 1, scenario.frequency_ghz).imag),
         )
         with tempfile.TemporaryDirectory() as folder:
             mesh = Path(folder, "walls.obj")
