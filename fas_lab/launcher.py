@@ -13,6 +13,7 @@ from typing import Any
 import algorithms
 import fas_env
 import fas_lab
+import tune_configs
 from fas_env.errors import InputError
 
 _OBJECT_STORE_BYTES = 300_000_000
@@ -42,10 +43,10 @@ def ray_session(address: str | None = None, **local_options: Any) -> Iterator[No
         yield
         return
     address = address or os.environ.get("RAY_ADDRESS") or "local"
-    with private_machine() if address == "local" else contextlib.nullcontext() as temp, environment(_QUIET):
+    with _private_machine() if address == "local" else contextlib.nullcontext() as temp, environment(_QUIET):
         try:
             if temp:
-                with ray_process_setting(temp):
+                with _ray_process_setting(temp):
                     options = {
                         "object_store_memory": _OBJECT_STORE_BYTES,
                         "_temp_dir": str(temp),
@@ -59,7 +60,25 @@ def ray_session(address: str | None = None, **local_options: Any) -> Iterator[No
 
 
 @contextlib.contextmanager
-def private_machine() -> Iterator[Path]:
+def loopback_cluster() -> Iterator[tuple[Any, Callable[..., Any]]]:
+    """A `ray.cluster_utils.Cluster` as private as a local Ray, and a function that adds a node, first the head."""
+    from ray.cluster_utils import Cluster
+
+    with _private_machine() as temp, environment({"RAY_TMPDIR": str(temp)}):
+        cluster = Cluster()
+
+        def add_node(**options: Any) -> Any:
+            with _ray_process_setting(temp):
+                return cluster.add_node(include_dashboard=False, **options)
+
+        try:
+            yield cluster, add_node
+        finally:
+            cluster.shutdown()
+
+
+@contextlib.contextmanager
+def _private_machine() -> Iterator[Path]:
     """Keeps this process, and any Ray that it starts, on loopback behind a token. Yields a scratch folder."""
     from ray._private import ray_constants
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
@@ -86,7 +105,7 @@ def private_machine() -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def ray_process_setting(temp: Path) -> Iterator[None]:
+def _ray_process_setting(temp: Path) -> Iterator[None]:
     """The home and working folder for Ray processes that start in the block.
 
     Ray asks cloud metadata addresses where it runs, unless its home holds a cluster file. And its workers import
@@ -142,7 +161,7 @@ def _join(address: str) -> None:
         except OSError as error:
             raise InputError(f"no Ray cluster answers at {address}: {error.strerror or error}") from None
     # The nodes get this very code, whatever they have installed.
-    code = {"py_modules": [str(package.__path__[0]) for package in (fas_env, algorithms, fas_lab)]}
+    code = {"py_modules": [str(package.__path__[0]) for package in (fas_env, algorithms, fas_lab, tune_configs)]}
     try:
         with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):
             _init(address, runtime_env=code)

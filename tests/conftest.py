@@ -7,6 +7,7 @@ os.environ.pop("RAY_ADDRESS", None)
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,18 @@ def local_ray():
 
     with ray_session(num_cpus=4, num_gpus=1):
         yield
+
+
+@pytest.fixture(scope="session")
+def wait_for():
+    def wait(condition, seconds=300):
+        deadline = time.monotonic() + seconds
+        while not (answer := condition()):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        return answer
+
+    return wait
 
 
 @pytest.fixture(scope="session")

@@ -50,5 +50,5 @@ def radio_maps(request: Request) -> Outcome:
         cells = map_table(radio).select(["x", "y", "path_loss_db", "rate"])
         tables.append(labelled(dict(zip(cells.column_names, cells.columns, strict=True)), room=room, frequency_ghz=ghz))
         shown.append({"room": room, "GHz": str(ghz), "mean rate (bps/Hz)": f"{np.nanmean(radio.rate):.2f}"})
-    text = f"Path loss with one reflection, TM, on cells of {100 * step:g} cm. No ray reaches the grey floor."
+    text = f"Path loss with one reflection, TM, on cells of {100 * step:g} cm."
     return Outcome(text, pa.concat_tables(tables), figure, shown, "cells of 2.5 cm in place of 1 cm")

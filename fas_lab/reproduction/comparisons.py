@@ -126,7 +126,7 @@ def _over(request: Request, key: str, label: str, values: Sequence[float]) -> Ou
     grid[0, 2].set_title("GRPO, joint: the group's best reward", loc="left")
     grid[0, 2].legend(frameon=False)
     legend_below(figure, grid[0, 0], len(_STYLES))
-    text = "The deterministic policy's sum-rate in bps/Hz, as the median and range over seeds, with this project's defaults."
+    text = "The deterministic policy's sum-rate in bps/Hz, with default settings: median and range over seeds."
     return Outcome(
         text, pa.Table.from_pylist(rows), figure, shown, _cut(modes) + "; 3 of 5 powers" * (key == "power_w")
     )

@@ -53,9 +53,9 @@ def sionna_table(request: Request) -> Outcome:
         for row in rows
     ]
     text = (
-        f"Path loss at {count} random receivers, TE, with our reflections and Sionna's. Rows with passages have walls of "
-        "10 cm plasterboard and one partition. 'One dark' counts receivers that only one tool reaches, which the errors "
-        "leave out. Sionna is set for accuracy here, and its times include compiling."
+        f"Path loss at {count} random receivers, TE, with our reflections and Sionna's. Rows with passages have "
+        "walls of 10 cm plasterboard and one partition. 'One dark' counts receivers that only one tool reaches, which "
+        "the errors leave out. Sionna is set for accuracy here, and its times include compiling."
     )
     return Outcome(text, pa.Table.from_pylist(rows), None, shown, "100 receivers in each room in place of 1,000")
 

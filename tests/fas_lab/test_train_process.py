@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import pandas as pd
 import psutil
@@ -17,13 +16,6 @@ import pytest
 import fas_lab
 
 SETTINGS = {"iterations": 200, "group_size": 50, "init_steps": 1000, "num_env_runners": 1, "checkpoint_seconds": 0}
-
-
-def wait_for(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def newest_step(run):
@@ -59,7 +51,7 @@ def proxy():
         server.shutdown()
 
 
-def test_interrupted_twice_it_ends_as_an_unbroken_run_and_keeps_to_itself(fas_path, tmp_path, proxy):
+def test_interrupted_twice_it_ends_as_an_unbroken_run_and_keeps_to_itself(fas_path, tmp_path, proxy, wait_for):
     run, home = tmp_path / "run", tmp_path / "home"
     home.mkdir()
     (tmp_path / "algorithms").mkdir()
