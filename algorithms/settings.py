@@ -99,13 +99,13 @@ RESOURCE_SETTINGS = frozenset(name for name in Settings.model_fields if name.sta
 
 # Where a default differs from the class's, which is for fixed receivers and `action=ports`.
 _JOINT_DEFAULTS = {
-    "iterations": 2500,
+    "iterations": 2000,
     "group_size": 300,
     "entropy_coeff": 0.0,
     "final_lr_ratio": 1e-3,
-    "std_lr_ratio": 0.3,
+    "std_lr_ratio": 0.15,
     "sharpness": 0.0,
-    "initial_std": 0.05,
+    "initial_std": 0.02,
 }
 _MOBILE_DEFAULTS = {
     "trajectory_length": 3,

@@ -1,6 +1,7 @@
 """The one place that starts or joins Ray."""
 
 import contextlib
+import io
 import logging
 import os
 import secrets
@@ -145,6 +146,11 @@ def call_on_nodes(function: Callable[[], Any], nodes: Sequence[Mapping[str, Any]
         except ray.exceptions.RayError:
             answers.append(None)
     return answers
+
+
+def without_ray_notices() -> contextlib.AbstractContextManager[Any]:
+    """Ray prints the death of a node or a worker on stdout, whatever its settings, which would spoil `--json`."""
+    return contextlib.redirect_stdout(io.StringIO())
 
 
 def _join(address: str) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
+from measuring import header, row
 
 from algorithms.classical import search, wmmse_fp, wmmse_gs
 from algorithms.classical.baselines import grid_combinations
@@ -41,16 +42,6 @@ DRAWN: list[tuple[str, int, int, dict[str, Any]]] = [
 def timed(function: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
     started = time.process_time()
     return function(*arguments), time.process_time() - started
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*names: str) -> None:
-    print()
-    row(*names)
-    row(*["---"] * len(names))
 
 
 def every_combination(scenario: Scenario) -> float:

@@ -5,10 +5,8 @@ Run: .venv/bin/python scripts/benchmark_speed.py [iteration sampling ppo scaling
 
 import contextlib
 import copy
-import statistics
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,6 +16,7 @@ import gymnasium as gym
 import numpy as np
 import psutil
 import torch
+from measuring import median_seconds
 
 from algorithms.configure import algorithm_config
 from algorithms.model_size import model_size
@@ -42,18 +41,6 @@ def built(**settings: Any) -> Iterator[Any]:
 
 def show(what: str, above: float, below: float, unit: str, target: str) -> None:
     print(f"{what}: {above:,.1f} / {below:,.1f} {unit} = {above / below:.2f} (target: {target})")
-
-
-def median_seconds(*calls: Callable[[], Any], repeats: int) -> list[float]:
-    """The calls take turns, so a slow spell of the machine falls on all alike. The first round warms up."""
-    rounds = []
-    for _ in range(repeats + 1):
-        stamps = [time.perf_counter()]
-        for call in calls:
-            call()
-            stamps.append(time.perf_counter())
-        rounds.append(np.diff(stamps))
-    return [statistics.median(column) for column in zip(*rounds[1:], strict=True)]
 
 
 def bare_grpo(algorithm: Any) -> Callable[[], None]:

@@ -35,15 +35,22 @@ def receivers_in(scenario: Scenario, count: int) -> Floats:
     return points[room.layout.covers(points) & (gaps > _CLEARANCE_M)][:count]
 
 
-def sionna_table(request: Request) -> Outcome:
-    if reason := why_unavailable():
-        raise Unavailable(reason)
-    count, rows = 1000 if request.full else 100, []
+def accuracy_rows(count: int) -> list[Row]:
+    """Each room, frequency and pair of depths, on `count` receivers."""
+    rows = []
     for name, ghz in itertools.product(LAYOUTS, (5, 60)):
         scenario, tx = layout(name, ghz)
         parted = scenario.updated(_THROUGH_WALLS | {"room.inner_walls": [_PARTITION]})
         for case, depths in ((scenario, _DEPTHS), (parted, ((1, 1),))):
             rows += [{"room": name, "frequency_ghz": ghz} | row for row in _compare(case, tx, count, depths)]
+    return rows
+
+
+def sionna_table(request: Request) -> Outcome:
+    if reason := why_unavailable():
+        raise Unavailable(reason)
+    count = 1000 if request.full else 100
+    rows = accuracy_rows(count)
     shown = [
         {"room": row["room"], "GHz": str(row["frequency_ghz"])}
         | {"reflections": "{reflections} and {sionna_reflections}".format(**row), "passages": str(row["transmissions"])}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from algorithms.settings import resolve_settings
 from fas_env.coverage import reach_warnings
 from fas_env.scenario import load_scenario
-from fas_lab.launcher import ray_session
+from fas_lab.launcher import ray_session, without_ray_notices
 from fas_lab.resources import require_resources
 from fas_lab.runs.folder import RunFolder
 
@@ -49,7 +49,7 @@ def complete(
             warn(warning)
         for file in damaged:
             warn(f"{file} is damaged; going on from {'an earlier checkpoint' if checkpoint else 'the start'}")
-        with ray_session(address):
+        with without_ray_notices(), ray_session(address):
             from fas_lab.runs.training import Training  # Importing RLlib takes seconds.
 
             require_resources(run.settings)

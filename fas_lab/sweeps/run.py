@@ -7,7 +7,7 @@ from typing import Any
 
 from algorithms.settings import RESOURCE_SETTINGS
 from fas_env.errors import InputError
-from fas_lab.launcher import ray_session
+from fas_lab.launcher import ray_session, without_ray_notices
 from fas_lab.output import write_bytes
 from fas_lab.resources import require_trial_resources
 from fas_lab.runs.folder import locked
@@ -75,7 +75,7 @@ def complete(
         if not todo:
             return write_results(folder)
         watch(states)
-        with ray_session(address):
+        with without_ray_notices(), ray_session(address):
             require_trial_resources({trial.name: trial.settings for trial in todo})
             require_shared(store)
             if not resume:

@@ -1,0 +1,11 @@
+# Every algorithm with its default settings, in six rooms. Add --set action=joint for the paper's action.
+seeds: [0, 1, 2, 3, 4]
+cases:
+  - {scenario: paper, antennas.count: 2}
+  - {scenario: paper, antennas.count: 3}
+  - {scenario: paper, antennas.count: 4}
+  - {scenario: l_room.yaml}
+  - {scenario: millimetre_wave.yaml}
+  - {scenario: low_snr.yaml}
+grid:
+  algo: [grpo, ppo, a2c]
