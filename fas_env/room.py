@@ -113,7 +113,7 @@ class Room(_Surfaces):
         if self.obstacles:
             floor = floor.difference(shapely.union_all([shapely.Polygon(part.corners) for part in self.obstacles]))
         outline = self.plan.walls if self.plan else _sides(self.corners or ())
-        walls = np.concatenate([outline, *(part.walls for part in (*self.inner_walls, *self.obstacles))])
+        walls = np.concatenate([outline, *(part.walls for part in self._parts.values())])
         return Layout(walls, floor, len(outline) if self.plan else 0)
 
     @property
@@ -137,14 +137,15 @@ class Room(_Surfaces):
         }
         return np.array([values[kind] for kind in kinds])
 
+    @property
+    def _parts(self) -> dict[str, InnerWall | Obstacle]:
+        keys = ("inner_walls", "obstacles")
+        return {f"{key}[{index}]": part for key in keys for index, part in enumerate(getattr(self, key))}
+
     @cached_property
     def _per_wall(self) -> dict[str, list[Any]]:
         """Each key of `_Surfaces` for every wall. What an inner wall or an obstacle leaves out is the room's."""
-        parts: dict[str, InnerWall | Obstacle] = {
-            f"{key}[{index}]": part
-            for key in ("inner_walls", "obstacles")
-            for index, part in enumerate(getattr(self, key))
-        }
+        parts = self._parts
         counts = [len(part.walls) for part in parts.values()]
         total = len(self.walls)
         starts = itertools.accumulate(counts, initial=total - sum(counts))

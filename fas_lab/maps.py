@@ -34,7 +34,7 @@ def write_map(grid: MapGrid, out: Path, quantity: str, on_band: Callable[[float]
             writer = opened.enter_context(pq.ParquetWriter(scratch, schema, use_dictionary=["x", "y"]))
         for band in grid.bands(shrink):
             losses = band.path_loss_db[abs(band.channel) > 0]
-            totals += np.isfinite(band.channel).sum(), len(losses), losses.sum(), np.nansum(band.rate)
+            totals += np.array([np.isfinite(band.channel).sum(), len(losses), losses.sum(), np.nansum(band.rate)])
             writer.write_table(map_table(band)) if is_table else strips.append(_shrunk(band, shrink))
             rows += len(band.y)
             on_band(rows / len(grid.y))

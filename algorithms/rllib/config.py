@@ -49,10 +49,11 @@ class OnPolicyConfig(AlgorithmConfig):
 
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class=algo_class)
-        vars(self).update(self.OPTIONS)
+        for name, default in self.OPTIONS.items():
+            setattr(self, name, default)
         self.lr: Any = 9.46e-4
         self.gamma = 1.0
-        self.minibatch_size = None
+        self.minibatch_size: int | None = None
         self.num_env_runners = 0
         self.env_runner_cls: Any = ArrayEnvRunner
         self.create_env_on_local_worker = True

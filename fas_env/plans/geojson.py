@@ -66,7 +66,7 @@ def _feature(feature: Any, number: int) -> tuple[str, list[str], Shapes]:
     # OpenStreetMap's `layer` is a stacking order, and its `indoor=yes` names no type.
     names = [str(properties[key]).strip() for key in _LAYER_KEYS if properties.get(key) not in (None, "", "yes")]
     layer = next((name for name in names if not name.lstrip("-").isdecimal()), names[0] if names else "untyped")
-    levels = next((properties[key] for key in _LEVEL_KEYS if properties.get(key) not in (None, "")), [])
+    levels: Any = next((properties[key] for key in _LEVEL_KEYS if properties.get(key) not in (None, "")), [])
     return layer, _levels(levels), shapes
 
 

@@ -103,7 +103,7 @@ def _one_storey(walls: list[str]) -> bool:
     if len({name.removesuffix(short_name(name)) for name in walls} - {""}) > 1:
         return False
     words = [set(_words(name)) for name in walls]
-    differing = set.union(*words) - set.intersection(*words) if words else set()
+    differing = {word for own in words for word in own if not all(word in other for other in words)}
     return all(_QUALIFIER.fullmatch(word) or re.fullmatch(Role.WALL.value, word) for word in differing)
 
 

@@ -23,7 +23,8 @@ def landscapes(request: Request) -> Outcome:
         changes = {"room.corners": corners, "frequency_ghz": ghz, "antennas.track": [[0.1, 1], [9.9, 1]]}
         scenario = load_scenario("paper", changes)
         track = scenario.track
-        theta = np.linspace(*track.theta([0, track.length], receiver), _ANGLES)
+        low, high = track.theta([0, track.length], receiver)
+        theta = np.linspace(low, high, _ANGLES)
         gain = abs(Tracer(scenario).links(track.points(track.at_theta(theta, receiver)), receiver))
         ends = theta[[0, -1]] / np.pi
         image = axes.imshow(1e3 * np.hypot(gain, gain[:, None]), origin="lower", extent=(*ends, *ends))

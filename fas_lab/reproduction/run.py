@@ -95,7 +95,7 @@ class Reproduction:
         if outcome.figure:
             files.append(f"{name}.png")
             save_figure(outcome.figure, self.out / files[1])
-        record = {"text": outcome.text, "shown": outcome.shown, "cut": None if self.full else outcome.cut}
+        record: Row = {"text": outcome.text, "shown": outcome.shown, "cut": None if self.full else outcome.cut}
         record |= {"files": files, "seconds": time.monotonic() - started}
         write_record(self.out / f"{name}.json", record)
         return record

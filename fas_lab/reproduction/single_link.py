@@ -10,7 +10,7 @@ from algorithms.classical import closed_form, search
 from algorithms.classical.two_ray import TwoRay
 from algorithms.policies.policy import Policy
 from fas_env import load_scenario
-from fas_lab.reproduction.parts import Outcome, Request, legend_below, panels
+from fas_lab.reproduction.parts import Outcome, Request, Row, legend_below, panels
 from fas_lab.runs.folder import REFERENCE_FILE
 
 _SNR_PER_GAIN = 1e12  # 1 W over -90 dBm.
@@ -90,7 +90,7 @@ def closed_form_table(request: Request) -> Outcome:
     folder, _ = request.sweep(
         {"set": fixed | {"iterations": 1}, "cases": cases, "grid": {"action": ["ports", "joint"]}}
     )
-    rows = []
+    rows: list[Row] = []
     for case, (ghz, receiver, _, paper_closed, paper_ppo) in zip(cases, _TABLE, strict=True):
         scenario = load_scenario("paper", fixed | case)
         designs = [("closed form", closed_form(scenario), paper_closed), ("search", search(scenario), None)]
