@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -97,6 +98,21 @@ class PortScorer(nn.Module):
 
     def forward(self, observations: Tensor) -> Tensor:
         return self.layers(observations)[..., 0].masked_fill(observations[..., 0] == 0, _MASKED_LOGIT)
+
+    def best_ports(self, observations: NDArray[np.float32]) -> NDArray[np.int64]:
+        """The argmax of `forward`, for frozen weights. In NumPy, as torch's overhead would be most of a decision."""
+        *hidden, (head, _) = self._arrays
+        values = observations
+        for weight, bias in hidden:
+            values = values @ weight
+            values += bias
+            np.maximum(values, 0, out=values)
+        return np.where(observations[..., 0] > 0, values @ head[:, 0], -np.inf).argmax(axis=1)
+
+    @cached_property
+    def _arrays(self) -> list[tuple[NDArray[np.float32], NDArray[np.float32]]]:
+        linear = [layer for layer in self.layers if isinstance(layer, nn.Linear)]
+        return [(layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy()) for layer in linear]
 
 
 class PortCritic(nn.Module):

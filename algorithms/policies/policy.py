@@ -34,7 +34,7 @@ class Policy:
         architecture = Architecture.of(self.task(), settings)
         self._layout = architecture.layout
         with torch.random.fork_rng(devices=[]):  # Loading a policy leaves the caller's random numbers alone.
-            self._actor = architecture.actor().requires_grad_(False)
+            self._actor: Any = architecture.actor().requires_grad_(False)
         load_weights(self._actor, weights)
 
     @classmethod
@@ -91,7 +91,7 @@ class Policy:
             raise InputError("the port channels hold NaN or infinity")
         placement = Placement(grid, channels[None])
         for _ in range(placement.steps):
-            placement.place(self._best_ports(placement.observation))
+            placement.place(self._actor.best_ports(placement.observation))
         chosen = np.sort(placement.ports)
         return grid.points[chosen[0]], placement.beams(chosen)[0]
 
@@ -102,12 +102,9 @@ class Policy:
         """One episode of `task` for each seed."""
         observations, outcome = task.reset(seeds), None
         while outcome is None:
-            actions = self._best_ports(observations) if self._mobile else self._likeliest(observations, task)
+            actions = self._actor.best_ports(observations) if self._mobile else self._likeliest(observations, task)
             observations, outcome = task.step(actions)
         return outcome
-
-    def _best_ports(self, observations: Observations) -> NDArray[np.int64]:
-        return self._actor(torch.from_numpy(observations)).numpy().argmax(axis=1)
 
     def _likeliest(self, observations: Observations, task: Task) -> NDArray[Any]:
         actions = self._layout.from_logits(self._actor(torch.from_numpy(observations))).mode(len(observations))

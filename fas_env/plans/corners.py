@@ -1,7 +1,9 @@
 """Reads corner lists from JSON. Each key that holds corners is a layer."""
 
+import math
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import shapely
@@ -70,13 +72,13 @@ def _is_point(value: Any) -> bool:
 
 
 def _point(value: Any, where: str) -> tuple[float, float]:
-    try:
+    with suppress(ValueError):
         if _is_point(value):
             x, y = map(_lower_keys(value).get, "xy") if isinstance(value, Mapping) else value[:2]
-            return float(str(x)), float(str(y))
-    except ValueError:
-        pass
-    raise InputError(f"{where}: expected a corner [x, y] with a dot as decimal mark, got {reprlib.repr(value)}")
+            if math.isfinite(float(str(x)) + float(str(y))):
+                return float(str(x)), float(str(y))
+    expected = "a corner [x, y] of finite numbers with a dot as decimal mark"
+    raise InputError(f"{where}: expected {expected}, got {reprlib.repr(value)}")
 
 
 def _lower_keys(mapping: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from fas_env.textfile import without_lookalikes
 MAX_ROWS = 200_000
 _SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]{0,40}|[.,]\d{1,40})(e[-+]?\d+)?", re.IGNORECASE)
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are no comments.
+_COMMENT = re.compile(r"//|#(?!#*$|[A-Z/0]+[!?]?$)")
 _AXES = {"x": "x", "east": "x", "easting": "x", "lon": "x", "lng": "x", "long": "x", "longitude": "x"} | {
     "y": "y", "north": "y", "northing": "y", "lat": "y", "latitude": "y"
 }  # fmt: skip
@@ -74,14 +76,14 @@ def _rows(text: str, delimiter: str) -> list[_Row]:
     if delimiter == " ":
         # In `1.5, 2` the comma separates, so this is no row of a table with spaces.
         rows = [(line, [" ".join(cells)] if any(c.endswith(",") for c in cells) else cells) for line, cells in rows]
-    return [(line, cells) for line, cells in rows if any(cells) and not re.match(r"#.|//", cells[0])]
+    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
 
 
 def _find_columns(rows: list[_Row]) -> tuple[_Columns, list[_Row]]:
     """The columns by their headings or else by their content, and the rows below any title and headings."""
     for index, (_, cells) in enumerate(rows[:_SAMPLE_ROWS]):
         below = rows[index + 1 :]
-        if (columns := _by_headings(cells)) and below and _count_numbers(below[0][1]) > 1:
+        if (columns := _by_headings(cells)) and any(_count_numbers(row) > 1 for _, row in below[:2]):
             return columns, [row for row in below if row[1] != cells]
     first = next((index for index, (_, cells) in enumerate(rows) if _count_numbers(cells) > 1), None)
     if first is None:
