@@ -27,8 +27,8 @@ class Settings(EnvOptions):
     algo: Annotated[Literal["grpo", "ppo", "a2c"], lower_case] = "grpo"
     seed: Annotated[Count, Field(ge=0, lt=2**31)] = 0
 
-    iterations: _AtLeastOne = 800
-    group_size: _AtLeastOne = 1000
+    iterations: _AtLeastOne = 300
+    group_size: _AtLeastOne = 6000
     """G: episodes that start from one state."""
     groups: _AtLeastOne = 1
     """Groups in an iteration."""
@@ -38,7 +38,7 @@ class Settings(EnvOptions):
     """μ: passes over each iteration's batch."""
     minibatch_size: _AtLeastOne | None = None
     """Steps in a gradient step. The default is the whole batch."""
-    learning_rate: _Positive = 9.46e-4
+    learning_rate: _Positive = 3e-4
     final_lr_ratio: Annotated[_Positive, Field(le=1)] = 1.0
     """The learning rate falls geometrically to this share of itself."""
     std_lr_ratio: _NonNegative = 1.0
@@ -46,9 +46,9 @@ class Settings(EnvOptions):
     clip: _Positive = 0.1
     kl_coeff: _NonNegative = 1e-4
     """η: GRPO's pull towards its reference policy."""
-    entropy_coeff: _NonNegative = 0.3
+    entropy_coeff: _NonNegative = 0.1
     """The entropy bonus at the start. It falls to 0 at nine tenths of the run."""
-    sharpness: Annotated[_NonNegative, Field(le=100)] = 4.0
+    sharpness: Annotated[_NonNegative, Field(le=100)] = 6.0
     """How strongly advantages favour a batch's best episodes. 0 is the paper's advantage."""
     hidden: Annotated[tuple[Annotated[_AtLeastOne, Field(le=4096)], ...], Field(min_length=1, max_length=8)] = (
         256,
@@ -102,6 +102,7 @@ _JOINT_DEFAULTS = {
     "iterations": 2000,
     "group_size": 300,
     "entropy_coeff": 0.0,
+    "learning_rate": 9.46e-4,
     "final_lr_ratio": 1e-3,
     "std_lr_ratio": 0.15,
     "sharpness": 0.0,

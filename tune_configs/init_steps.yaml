@@ -8,6 +8,7 @@ set:  # The paper's values, with its plain advantage. It gives no iteration coun
   trajectory_length: 5
   updates: 20
   sharpness: 0
+  entropy_coeff: 0
   learning_rate: 9.46e-4
   final_lr_ratio: 1
   std_lr_ratio: 1

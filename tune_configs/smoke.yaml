@@ -2,6 +2,6 @@
 scenario: paper
 algo: grpo
 seeds: [0, 1]
-set: {iterations: 300, init_steps: 10000}
+set: {iterations: 500, init_steps: 10000}
 grid:
   group_size: [50, 200, 1000]

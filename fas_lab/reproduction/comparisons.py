@@ -29,7 +29,7 @@ _UPDATES_AS_PRINTED: dict[str, Row] = {"grpo": {"updates": 20}, "ppo": {"updates
 _PRINTED = "joint, as printed"
 # Each mode's settings, and its env steps by default.
 _MODES: dict[str, tuple[Row, int]] = {
-    "ports": ({"action": "ports"}, 325_000),
+    "ports": ({"action": "ports"}, 925_000),
     "joint": ({"action": "joint"}, 625_000),
     _PRINTED: (_AS_PRINTED, 100_000),
 }
