@@ -107,7 +107,8 @@ def ppo() -> None:
         "the paper's sizes": {"group_size": 50, "trajectory_length": 5, "minibatch_size": 64, "updates": 4},
     }
     for name, sizes in cases.items():
-        with built(algo="ppo", action="joint", **sizes) as algorithm:
+        # In so long a run the deterministic policy is seldom evaluated, as Stable-Baselines3 never does.
+        with built(algo="ppo", action="joint", iterations=1_000_000, **sizes) as algorithm:
             config = algorithm.config
             horizon = config.env_config["trajectory_length"]
             steps = config.group_size * horizon
@@ -125,7 +126,7 @@ def ppo() -> None:
             ours, theirs = median_seconds(
                 algorithm.train,
                 lambda other=other, steps=steps: other.learn(steps, reset_num_timesteps=False),  # type: ignore[misc]
-                repeats=8,
+                repeats=20,
             )
         show(f"PPO at {name}, ours / Stable-Baselines3", steps / ours, steps / theirs, "steps/s", "at least 3")
 

@@ -57,21 +57,24 @@ class ActionDistribution:
     @cached_property
     def _parts(self) -> tuple[Tensor, Tensor, Tensor]:
         choices, options, continuous = self._layout.choices, self._layout.options, self._layout.continuous
+        if not choices:
+            return self._inputs.new_empty(0), *self._inputs.chunk(2, dim=1)  # type: ignore[return-value]
         logits, mean, log_std = self._inputs.split([choices * options, continuous, continuous], dim=1)
         return logits.reshape(len(logits), choices, options).log_softmax(dim=-1), mean, log_std
 
     def logp(self, actions: Tensor) -> Tensor:
         """Log density (B,) of actions (B, choices + continuous)."""
         log_probs, mean, log_std = self._parts
-        chosen = actions[:, : self._layout.choices].long()
-        if len(log_probs) == 1:
-            picked = log_probs[0].gather(1, chosen.T).sum(dim=0)
-        else:
-            picked = log_probs.gather(2, chosen[..., None]).sum(dim=(1, 2))
-        if not self._layout.continuous:
-            return picked
-        deviation = (actions[:, self._layout.choices :] - mean) * torch.exp(-log_std)
-        return picked - (0.5 * deviation**2 + log_std + _LOG_SQRT_2PI).sum(dim=1)
+        choices, continuous = self._layout.choices, self._layout.continuous
+        total: Any = -continuous * _LOG_SQRT_2PI
+        if continuous:
+            deviation = (actions[:, choices:] - mean) / log_std.exp()
+            total = total - torch.addcmul(log_std, deviation, deviation, value=0.5).sum(dim=1)
+        if choices and len(log_probs) == 1:
+            total = total + log_probs[0].gather(1, actions[:, :choices].long().T).sum(dim=0)
+        elif choices:
+            total = total + log_probs.gather(2, actions[:, :choices, None].long()).sum(dim=(1, 2))
+        return total
 
     def entropy(self) -> Tensor:
         """Entropy in nats of the choices or, where there are none, of the Gaussians.
@@ -81,7 +84,7 @@ class ActionDistribution:
         log_probs, _, log_std = self._parts
         if self._layout.choices:
             return -(log_probs.exp() * log_probs).sum(dim=(1, 2))
-        return (log_std + 0.5 + _LOG_SQRT_2PI).sum(dim=1)
+        return log_std.sum(dim=1) + self._layout.continuous * (0.5 + _LOG_SQRT_2PI)
 
     def mode(self, count: int) -> Tensor:
         """The likeliest action, for each of `count` states."""

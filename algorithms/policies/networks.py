@@ -66,18 +66,21 @@ def _one_row_if_shared(observations: Tensor) -> Tensor:
 class MLPActor(nn.Module):
     """The paper's actor. The Gaussians' deviations are learned, and the same in every state."""
 
+    _scales: Tensor
+
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         layout = architecture.layout
-        self._sizes = [layout.choices * layout.options, layout.continuous]
+        scales = [1.0] * (layout.choices * layout.options) + [architecture.initial_std / 2] * layout.continuous
+        self.register_buffer("_scales", torch.tensor(scales), persistent=False)
         self._initial_std = architecture.initial_std
-        self.layers = _mlp([*architecture.observation_shape, *architecture.hidden], sum(self._sizes), _HEAD_GAIN)
+        self.layers = _mlp([*architecture.observation_shape, *architecture.hidden], len(scales), _HEAD_GAIN)
         self.spread = nn.Parameter(torch.zeros(layout.continuous))
 
     def forward(self, observations: Tensor) -> Tensor:
-        logits, mean = self.layers(_one_row_if_shared(observations)).split(self._sizes, dim=1)
+        outputs = self.layers(_one_row_if_shared(observations)) * self._scales
         log_std = (math.log(self._initial_std) + _LOG_STD_GAIN * self.spread).clamp(*_LOG_STD_RANGE)
-        return torch.cat([logits, mean * (self._initial_std / 2), log_std.expand_as(mean)], dim=1)
+        return torch.cat([outputs, log_std.expand(len(outputs), -1)], dim=1)
 
 
 class MLPCritic(nn.Module):
@@ -86,7 +89,7 @@ class MLPCritic(nn.Module):
         self.layers = _mlp([*architecture.observation_shape, *architecture.hidden], 1)
 
     def forward(self, observations: Tensor) -> Tensor:
-        return self.layers(_one_row_if_shared(observations))[:, 0].expand(len(observations))
+        return self.layers(_one_row_if_shared(observations)).view(-1).expand(len(observations))
 
 
 class PortScorer(nn.Module):

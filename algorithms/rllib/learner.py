@@ -30,6 +30,8 @@ class ArrayLearner(TorchLearner):
         cpus = self.config.num_cpus_per_learner
         torch.set_num_threads(1 if cpus == "auto" else max(1, int(cpus)))
         super().build()
+        # RLlib's losses log at each gradient step. Nothing reads that here, and it takes a tenth of the time.
+        self.metrics.log_dict = _ignore
 
     @property
     def policy(self) -> Any:
@@ -65,7 +67,6 @@ class ArrayLearner(TorchLearner):
             if self.config.grad_clip:
                 torch.nn.utils.clip_grad_norm_(self._trained, self.config.grad_clip)
             optimizer.step()
-        self.metrics.reduce()  # Empties what a loss has logged, which would otherwise pile up.
         with torch.no_grad():
             # A non-finite gradient at any step stays in the weights.
             poison = 0 * sum(parameter.sum() for parameter in self._trained)
@@ -96,8 +97,8 @@ class ArrayLearner(TorchLearner):
                 yield batch
                 continue
             order = torch.from_numpy(rng.permutation(len(batch[Columns.OBS]))).to(self.device)
-            for rows in order.tensor_split(count):
-                yield {name: column[rows] for name, column in batch.items()}
+            for parts in zip(*(column[order].tensor_split(count) for column in batch.values()), strict=True):
+                yield dict(zip(batch, parts, strict=True))
 
     def snapshot(self) -> dict[str, Any]:
         """Weights and Adam's moments by parameter name: plain arrays that owe nothing to RLlib's formats."""
@@ -118,6 +119,10 @@ class ArrayLearner(TorchLearner):
             if name in snapshot["optimizer"]
         }
         optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+
+
+def _ignore(*args: Any, **kwargs: Any) -> None:
+    pass
 
 
 def kl_estimate(logp: Tensor, reference_logp: Tensor) -> Tensor:

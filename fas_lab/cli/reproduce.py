@@ -17,8 +17,8 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[NAME]...",
-            help="landscapes, two-ray, closed-form, closed-form-table, radio-maps, sionna, headline, power, "
-            "antenna-count, model-size, group-size, trajectory-length or init-steps. [default: all]",
+            help="landscapes, two-ray, closed-form, closed-form-table, radio-maps, sionna, headline, as-printed, "
+            "power, antenna-count, model-size, group-size, trajectory-length or init-steps. [default: all]",
         ),
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="Use the paper's budgets, which takes hours.")] = False,

@@ -10,7 +10,7 @@ from fas_lab.reproduction.parts import Outcome, Request, legend_below, panels
 from fas_lab.sweeps.results import read_curves
 from fas_lab.sweeps.spec import load_spec
 
-_FULL_ITERATIONS, _ITERATIONS = 10_000, 300
+_FULL_ITERATIONS, _ITERATIONS = 10_000, 200
 _ACTIONS = ("joint", "ports")
 
 

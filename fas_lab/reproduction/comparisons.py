@@ -23,14 +23,15 @@ _AS_PRINTED = {
     "trajectory_length": 5,
     "final_lr_ratio": 1,
     "std_lr_ratio": 1,
+    "initial_std": 0.5,
 }
 # μ is from the authors' code. The paper gives PPO's minibatch, but not its epochs.
 _UPDATES_AS_PRINTED: dict[str, Row] = {"grpo": {"updates": 20}, "ppo": {"updates": 4, "minibatch_size": 64}, "a2c": {}}
-_PRINTED = "joint, as printed"
+_TUNED, _PRINTED = ("ports", "joint"), "joint, as printed"
 # Each mode's settings, and its env steps by default.
 _MODES: dict[str, tuple[Row, int]] = {
     "ports": ({"action": "ports"}, 925_000),
-    "joint": ({"action": "joint"}, 625_000),
+    "joint": ({"action": "joint"}, 475_000),
     _PRINTED: (_AS_PRINTED, 100_000),
 }
 _STYLES = {
@@ -45,26 +46,11 @@ _STYLES = {
 
 
 def headline(request: Request) -> Outcome:
-    folder, trials = _train(request, list(_MODES), [0, 1, 2] if request.full else [0], {})
-    rows = _rows(folder, trials)
-    figure, grid = panels(1, len(_MODES), width=12, height=3.5)
-    for axes, mode in zip(grid.flat, _MODES, strict=True):
-        chosen = [trial for trial, row in zip(folder.plan.trials, trials, strict=True) if _mode(row) == mode]
-        curves = {algo.upper(): [folder.curve(t) for t in chosen if t.settings.algo == algo] for algo in _ALGOS}
-        draw_curves(axes, curves, "sum_rate")
-        axes.axhline(next(r["sum_rate"] for r in rows if r["method"] == "WMMSE-GS"), c="k", ls=":", label="WMMSE-GS")
-        axes.set_title(mode, loc="left")
-    legend_below(figure, grid[0, 0], 4)
-    shown = [
-        {"method": method} | {mode: _summary(_rates(rows, mode=mode, method=method)) for mode in _MODES}
-        for method in _STYLES
-    ]
-    text = (
-        "Two antennas at 1 W: the deterministic policy's sum-rate in bps/Hz, as the median and range over seeds. "
-        "'As printed' has the paper's group size, trajectory length and constant learning rate; the others have this "
-        "project's defaults. Within a column all three algorithms get the same env, env steps and seeds."
-    )
-    return Outcome(text, pa.Table.from_pylist(rows), figure, shown, _cut(list(_MODES)))
+    return _two_antennas(request, _TUNED, "this project's default settings")
+
+
+def as_printed(request: Request) -> Outcome:
+    return _two_antennas(request, [_PRINTED], "the paper's action, sizes and constant learning rate")
 
 
 def power(request: Request) -> Outcome:
@@ -101,9 +87,31 @@ def model_sizes(request: Request) -> Outcome:
     return Outcome(text, pa.Table.from_pylist(rows), figure, shown)
 
 
+def _two_antennas(request: Request, modes: Sequence[str], settings: str) -> Outcome:
+    folder, trials = _train(request, modes, {})
+    rows = _rows(folder, trials)
+    figure, grid = panels(1, len(modes), width=3 + 4 * len(modes), height=3.5)
+    for axes, mode in zip(grid.flat, modes, strict=True):
+        chosen = [trial for trial, row in zip(folder.plan.trials, trials, strict=True) if _mode(row) == mode]
+        curves = {algo.upper(): [folder.curve(t) for t in chosen if t.settings.algo == algo] for algo in _ALGOS}
+        draw_curves(axes, curves, "sum_rate")
+        axes.axhline(_rates(rows, method="WMMSE-GS")[0], color="black", linestyle=":", label="WMMSE-GS")
+        axes.set_title(mode, loc="left")
+    legend_below(figure, grid[0, 0], 4)
+    shown = [
+        {"method": method} | {mode: _summary(_rates(rows, mode=mode, method=method)) for mode in modes}
+        for method in _STYLES
+    ]
+    text = (
+        f"Two antennas at 1 W, with {settings}. The table has the deterministic policy's sum-rate in bps/Hz, as the "
+        "median and range over seeds. Within a column all three algorithms get the same env, env steps and seeds."
+    )
+    return Outcome(text, pa.Table.from_pylist(rows), figure, shown, _cut(modes))
+
+
 def _over(request: Request, key: str, label: str, values: Sequence[float]) -> Outcome:
-    modes = ["ports", "joint"]
-    folder, trials = _train(request, modes, [0, 1, 2] if request.full else [0], {key: list(values)})
+    modes = _TUNED
+    folder, trials = _train(request, modes, {key: list(values)})
     rows, shown = _rows(folder, trials), []
     values = sorted({row[key] for row in rows})
     figure, grid = panels(1, 3, width=12, height=3.6)
@@ -132,7 +140,7 @@ def _over(request: Request, key: str, label: str, values: Sequence[float]) -> Ou
     )
 
 
-def _train(request: Request, modes: Sequence[str], seeds: list[int], grid: Row) -> tuple[SweepFolder, list[Row]]:
+def _train(request: Request, modes: Sequence[str], grid: Row) -> tuple[SweepFolder, list[Row]]:
     cases = []
     for mode, algo in itertools.product(modes, _ALGOS):
         given, steps = _MODES[mode]
@@ -140,7 +148,7 @@ def _train(request: Request, modes: Sequence[str], seeds: list[int], grid: Row) 
         settings = resolve_settings(load_scenario(), given)
         steps = (FULL_STEPS if request.full else steps) - settings.init_steps
         cases.append(given | {"iterations": steps // (settings.episodes * settings.trajectory_length)})
-    return request.sweep({"seeds": seeds, "cases": cases, "grid": grid})
+    return request.sweep({"seeds": [0, 1, 2] if request.full else [0], "cases": cases, "grid": grid})
 
 
 def _cut(modes: Sequence[str]) -> str:

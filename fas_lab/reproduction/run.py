@@ -31,6 +31,7 @@ PARTS: dict[str, tuple[str, Callable[[Request], Outcome]]] = {
     "radio-maps": ("Radio maps", channels.radio_maps),
     "sionna": ("The channel against Sionna RT", sionna_table.sionna_table),
     "headline": ("GRPO against its baselines", comparisons.headline),
+    "as-printed": ("The same with the paper's settings", comparisons.as_printed),
     "power": ("Sum-rate over power", comparisons.power),
     "antenna-count": ("Sum-rate over antenna count", comparisons.antenna_count),
     "model-size": ("Model size and FLOPs", comparisons.model_sizes),
