@@ -5,6 +5,7 @@ Each name loads on first use, so a saved `Policy` runs without importing Ray.
 
 from typing import TYPE_CHECKING
 
+from algorithms.errors import TrainingError
 from fas_env.lazy import lazy_names
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from algorithms.policies.policy import Policy
     from algorithms.ppo import PPO, PPOConfig
 
-__all__ = ["A2C", "GRPO", "PPO", "A2CConfig", "GRPOConfig", "PPOConfig", "Policy"]
+__all__ = ["A2C", "GRPO", "PPO", "A2CConfig", "GRPOConfig", "PPOConfig", "Policy", "TrainingError"]
 __getattr__ = lazy_names(
     __name__,
     {

@@ -93,16 +93,3 @@ def fresnel_parts(sine: Any, epsilon_re: Any, epsilon_im: Any, tm: float) -> tup
     scale = (1 - 2 * tm) / ((a_re + root_re) * (a_re + root_re) + (a_im + root_im) * (a_im + root_im))
     real = (a_re - root_re) * (a_re + root_re) + (a_im - root_im) * (a_im + root_im)
     return scale * real, scale * 2 * (a_im * root_re - a_re * root_im), root_re, root_im
-
-
-def slab_coefficients(gamma: Any, phase: Any, share: float = 1.0) -> tuple[Any, Any]:
-    """Reflection and transmission of ITU-R P.2040's single slab, with all echoes inside it.
-
-    `gamma` is the half-space's Γ, and `phase` is 2π thickness √(ε - cos²α) / λ. With a `share` of ½, the
-    transmission is the square root of the slab's.
-    """
-    part = np.exp(-1j * share * phase)
-    round_trip = (part * part) ** (1 if share == 1 else 2)
-    echoes = 1 / (1 - gamma * gamma * round_trip + 1e-300)
-    faces = (1 - gamma * gamma) * echoes
-    return gamma * (1 - round_trip) * echoes, part * (faces if share == 1 else np.sqrt(faces))

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from fas_env.arrays import Complexes, Floats
 from fas_env.layout import Layout
 from fas_env.materials import complex_permittivity, material_name, material_permittivity
-from fas_env.plans import PlanField
+from fas_env.plans.field import PlanField
 from fas_env.plans.floor_plan import MAX_WALLS
 from fas_env.schema import Model, Number, Point
 

@@ -27,7 +27,7 @@ _BATCH = 100
 _RANDOM_PLACEMENTS = 20
 _TIMED_DRAWS = 30
 _QUICK_GRID_S = 5.0
-_MOST_COMBINATIONS_PER_DRAW = 200_000
+_MOST_COMBINATIONS_PER_DRAW = 2_000_000
 
 Watch = Callable[[Sequence[Any], str], Iterable[Any]]
 """Wraps a slow loop, as a progress bar does."""

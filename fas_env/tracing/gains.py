@@ -7,18 +7,15 @@ import numpy as np
 from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.materials import fresnel_parts, slab_coefficients
+from fas_env.materials import fresnel_parts
+from fas_env.tracing.vector_math import decay, inlined, inverse, root, turned
 from fas_env.tracing.visibility import Integers, illuminate
 from fas_env.tracing.walls import Records
 
 _BLOCK = 256
-# Taylor series in x², highest power first, exact to rounding for |x| ≤ π / 2. The library's sine is not vectorised.
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
 
 _kernel = register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})
-_kernel(fresnel_parts)
-_kernel(slab_coefficients)
+inlined(fresnel_parts)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -111,19 +108,8 @@ def _propagate(dx: Floats, dy: Floats, re: Floats, im: Floats, count: int, wavel
     per_metre = 1 / wavelength
     for i in range(count):
         length = math.sqrt(dx[i] * dx[i] + dy[i] * dy[i])
-        inverse, cycles = 1 / length, length * per_metre
-        half = math.pi * (cycles - np.floor(cycles + 0.5))
-        sin, cos = half * _polynomial(_SINE, half * half), _polynomial(_COSINE, half * half)
-        dx[i], dy[i] = dx[i] * inverse, dy[i] * inverse
-        re[i], im[i] = (cos * cos - sin * sin) * inverse, -2 * sin * cos * inverse
-
-
-@_kernel
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
-    for index in range(len(coefficients)):
-        total = total * x + coefficients[index]
-    return total
+        scale, wave = 1 / length, turned(length * per_metre)
+        dx[i], dy[i], re[i], im[i] = dx[i] * scale, dy[i] * scale, wave.real * scale, wave.imag * scale
 
 
 @_kernel
@@ -141,10 +127,18 @@ def _meet_half_space(dx: Floats, dy: Floats, re: Floats, im: Floats, count: int,
 def _meet_slab(
     dx: Floats, dy: Floats, re: Floats, im: Floats, count: int, wall: np.record, tm: float, is_reflected: int
 ) -> None:
+    """Applies ITU-R P.2040's single slab, with all echoes inside it. Half a wall passes the square root."""
+    nx, ny, epsilon_re, epsilon_im = wall.nx, wall.ny, wall.permittivity.real, wall.permittivity.imag
+    is_half, half_depth, turn = wall.share < 1, wall.depth / 2, 2.0 * is_reflected
     for i in range(count):
-        sine = dx[i] * wall.nx + dy[i] * wall.ny
-        real, imag, root_re, root_im = fresnel_parts(abs(sine), wall.permittivity.real, wall.permittivity.imag, tm)
-        reflected, passed = slab_coefficients(complex(real, imag), wall.depth * complex(root_re, root_im), wall.share)
-        wave = complex(re[i], im[i]) * (reflected if is_reflected else passed)
-        turn = 2 * is_reflected * sine
-        dx[i], dy[i], re[i], im[i] = dx[i] - turn * wall.nx, dy[i] - turn * wall.ny, wave.real, wave.imag
+        sine = dx[i] * nx + dy[i] * ny
+        gamma_re, gamma_im, root_re, root_im = fresnel_parts(abs(sine), epsilon_re, epsilon_im, tm)
+        # What becomes of a wave half way through the slab, all the way, and there and back.
+        halfway = decay(half_depth * root_im) * turned(half_depth * root_re / (2 * math.pi))
+        across = halfway * halfway
+        round_trip, gamma = across * across, complex(gamma_re, gamma_im)
+        echoes = inverse(1 - gamma * gamma * round_trip)
+        faces = (1 - gamma * gamma) * echoes
+        passed = halfway * root(faces) if is_half else across * faces
+        wave = complex(re[i], im[i]) * (gamma * (1 - round_trip) * echoes if is_reflected else passed)
+        dx[i], dy[i], re[i], im[i] = dx[i] - turn * sine * nx, dy[i] - turn * sine * ny, wave.real, wave.imag

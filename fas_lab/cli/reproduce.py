@@ -25,6 +25,9 @@ def command(
     out: Annotated[Path | None, typer.Option(help="[default: runs/reproduce, or runs/reproduce-full]")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Not needed: the same command always goes on.")] = False,
     address: common.AddressOption = None,
+    storage: Annotated[
+        str | None, typer.Option(metavar="DIR", help="A folder or URI that all nodes share. [default: OUT/sweeps]")
+    ] = None,
     assignments: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -41,7 +44,7 @@ def command(
         raise InputError(f"--set {key}: the reproduction cannot change that; {suggest(key, allowed)}")
     prepare({}, None, False, overrides)  # Refuses a bad value before anything is written.
     out = out or Path("runs", "reproduce-full" if full else "reproduce")
-    reproduction, parts = Reproduction(out, full, overrides, address, progress_table), []
+    reproduction, parts = Reproduction(out, full, overrides, address, storage, progress_table), []
     try:
         for part in reproduction.run(list(chosen)):
             parts.append(part)

@@ -49,6 +49,8 @@ class Reproduction:
     overrides: Mapping[str, Any]
     """Given to every sweep, as by `fas sweep --set`."""
     address: str | None
+    storage: str | None
+    """Where the sweeps go, if not into `out`."""
     progress: Callable[[Plan, str], contextlib.AbstractContextManager[Any]]
     _open: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
@@ -102,7 +104,7 @@ class Reproduction:
         return record
 
     def _sweep(self, name: str, spec: Mapping[str, Any]) -> tuple[SweepFolder, list[Row]]:
-        store = Store(self.out / "sweeps" / name)
+        store = Store(f"{self.storage.rstrip('/')}/{name}" if self.storage else self.out / "sweeps" / name)
         resume = store.exists(SWEEP_FILE)
         plan = prepare(None, store, True, None) if resume else prepare(spec, store, False, self.overrides)
         self._open.enter_context(ray_session(self.address))  # One Ray serves all parts.

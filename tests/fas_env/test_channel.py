@@ -103,6 +103,20 @@ def test_passages_and_four_reflections_match_brute_force(polarization):
             assert tracer.links([2.1, 4.3], rx) == pytest.approx(sum(expected), rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("corners", "keys", "tx", "rx", "rays", "gain"),
+    [
+        (SQUARE, (5, "TE", 1), [3.7, 0.5], [1.25, 1.25], 5, -0.0006726957345206541 + 0.003030635656648306j),
+        (L_ROOM, (60, "TM", 1), [2.1, 1.3], [5.6, 7.4], 1, -8.495225796844798e-06 - 5.692281881969649e-06j),
+        (L_ROOM, (60, "TE", 3), [2.1, 1.3], [8.3, 6.9], 20, 2.6287660783263502e-05 - 5.535218558524723e-06j),
+    ],
+)
+def test_values_of_a_separate_implementation(corners, keys, tx, rx, rays, gain):
+    named = dict(zip(("frequency_ghz", "polarization", "reflections"), keys, strict=True))
+    tracer = tracer_for({"corners": corners}, **named)
+    assert len(tracer.paths(tx, rx)) == rays and abs(tracer.links(tx, rx) / gain - 1) < 1e-9
+
+
 def test_each_order_holds_the_rays_of_the_one_before():
     before = set()
     for order in range(5):

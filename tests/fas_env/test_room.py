@@ -3,8 +3,8 @@ import pickle
 import numpy as np
 import pytest
 
-from fas_env import InputError, Scenario, load_scenario
-from fas_env.materials import fresnel, slab_coefficients
+from fas_env import InputError, Scenario, Tracer, load_scenario
+from fas_env.materials import fresnel
 
 PARTITION = [[2.5, 2], [2.5, 5]]
 
@@ -17,14 +17,19 @@ def test_a_named_material_has_the_recommendations_values():
     assert -values.imag == pytest.approx(1.798 * np.array([0.27980, 0.07865, 0.013074, 1e7]), rel=1e-3)
 
 
-def test_a_lossless_slab_keeps_the_power_and_a_half_wave_one_reflects_nothing():
-    angles = np.linspace(0.01, np.pi / 2, 30)
-    for polarization in ("TE", "TM"):
-        gamma = fresnel(angles, 4, polarization)
-        reflected, passed = slab_coefficients(gamma, 1.7 * np.sqrt(4 - np.cos(angles) ** 2))
-        assert abs(reflected) ** 2 + abs(passed) ** 2 == pytest.approx(1)
-        assert gamma[-1] == pytest.approx(-1 / 3)
-        assert slab_coefficients(gamma[-1], np.pi)[0] == pytest.approx(0, abs=1e-12)
+@pytest.mark.parametrize("polarization", ["TE", "TM"])
+def test_a_lossless_slab_keeps_the_power_and_a_half_wave_one_reflects_nothing(polarization):
+    def shares(thickness, y):
+        """Of the power that meets a wall at x = 2.5, what is reflected and what passes."""
+        wall = {"points": [[2.5, 0], [2.5, 5]], "permittivity": 4, "thickness_m": thickness}
+        keys = {"room.inner_walls": [wall], "room.thickness_m": 1, "transmissions": 1, "polarization": polarization}
+        tracer = Tracer(load_scenario("paper", keys))
+        rays = [next(ray for ray in tracer.paths([2, 1], [x, y]) if ray.walls == (4,)) for x in (1.5, 3.5)]
+        return [abs(ray.gain * ray.length * 4 * np.pi / 0.06) ** 2 for ray in rays]
+
+    assert [sum(shares(0.04, y)) for y in (1, 2, 4.9)] == pytest.approx([1] * 3)
+    assert shares(0.015, 1) == pytest.approx([0, 1])
+    assert fresnel(np.pi / 2, 4, polarization) == pytest.approx(-1 / 3)
 
 
 def test_inner_walls_and_obstacles_take_the_rooms_values_or_their_own():

@@ -1,0 +1,75 @@
+"""The docs' quick examples run, and the docs name what the product has."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from algorithms.settings import Settings
+from fas_env import Scenario, load_scenario
+from fas_env.materials import MATERIALS
+from fas_env.room import Room
+from fas_lab.reproduction.run import PARTS
+from fas_lab.sweeps.run import prepare
+from fas_lab.sweeps.spec import SweepSpec, shipped_names
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCKS = {
+    name: blocks
+    for name, page in PAGES.items()
+    if (blocks := re.findall(r"^```(sh|python|yaml|csv)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M))
+}
+QUICK = re.compile(r"^(?:scripts/)?fas ((?:channel|solve|map|plan) .*|solve|.*--dry-run.*)$", re.M)
+
+
+@pytest.mark.usefixtures("local_ray")
+@pytest.mark.parametrize("page", BLOCKS)
+def test_examples_run_in_order(page, fas, tmp_path, monkeypatch):
+    """A YAML or CSV block whose first line is a comment with a file's name is saved as that file."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in BLOCKS[page]:
+        if language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for line in QUICK.findall(text):
+                done = fas(*shlex.split(line, comments=True))
+                assert done.returncode == 0, f"{line}: {done.stderr}"
+        else:
+            file = Path(re.match(r"# (\S+)\n", text)[1])
+            file.write_text(text, encoding="utf-8")
+            if language == "yaml":
+                assert load_scenario(file) if "\nroom:" in text else prepare(file, None, False, None).trials
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", PAGES[page].read_text(encoding="utf-8")):
+        file = PAGES[page].parent / target if target else PAGES[page]
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("training.md", Settings.model_fields),
+        ("scenarios.md", [*(Scenario.model_fields.keys() - {"room", "antennas"}), *Room.model_fields, *MATERIALS]),
+        ("sweeps.md", [*SweepSpec.model_fields, *shipped_names()]),
+        ("paper.md", PARTS),
+    ],
+)
+def test_every_name_is_documented(page, names):
+    text = PAGES[page].read_text(encoding="utf-8")
+    assert [name for name in names if not re.search(rf"`(room\.)?{name}`", text)] == []
+
+
+def test_the_example_files_are_valid():
+    for file in ROOT.glob("examples/*.yaml"):
+        assert prepare(file, None, False, None).trials if "sweep" in file.name else load_scenario(file)
