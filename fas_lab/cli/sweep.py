@@ -39,7 +39,7 @@ def command(
         return
     store = store or Store(common.new_folder(Path(str(config)).stem))
     again = shlex.join(["fas", "sweep", "--resume", "--out", str(store), *(["--address", address] if address else [])])
-    curves = common.tensorboard_command(f"{store}/{TRIALS}")
+    curves = common.tensorboard_command(store.locate(TRIALS))
     try:
         with sweep_tables.progress_table(plan, f"Sweeping into {store}\nCurves: {curves}") as watch:
             rows = complete(store, plan, resume, address, watch)
@@ -48,7 +48,7 @@ def command(
         raise typer.Exit(130) from None
     common.print_json(rows) if as_json else sweep_tables.print_ranking(plan, rows)
     console = common.stderr if as_json else common.stdout
-    console.print(f"\nTables: {store}/trials.parquet and curves.parquet")
+    console.print(f"\nTables: {store.locate('trials.parquet')} and curves.parquet")
     console.print(f"Report: fas report {shlex.quote(str(store))}\nCurves: {curves}")
     if failed := [row for row in rows if row["status"] == "failed"]:
         for row in failed:

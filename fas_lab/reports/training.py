@@ -34,7 +34,7 @@ def write_report(folder: str | Path, out: str | Path | None = None) -> str:
     with store.writing(REPORT_FILE) as file:
         require_writable(file)
         _page(subject).write(file)
-    return f"{store}/{REPORT_FILE}"
+    return store.locate(REPORT_FILE)
 
 
 def _page(folder: SweepFolder) -> Page:
@@ -44,7 +44,7 @@ def _page(folder: SweepFolder) -> Page:
     leaders = [trials[entry.trials[0]["trial"]] for entry in standings]
     search_rate = functools.cache(lambda key: evaluation.search_rate(plan.scenarios[key]))
 
-    page = Page(folder.store.address.rpartition("/")[2])
+    page = Page((folder.store.path or Path(str(folder.store).partition("?")[0])).resolve().name)
     seconds = sum(row["seconds"] or 0 for row in rows)
     page.paragraph(f"Trials: {count_statuses([row['status'] for row in rows])}. They trained for {seconds:,.0f} s.")
     _add_ranking(page, standings, leaders, search_rate)
@@ -113,7 +113,7 @@ def _add_best(page: Page, folder: SweepFolder, trial: Trial) -> None:
         return
     scenario, design = evaluation.example_design(policy)
     drawn = ", on the first unseen draw of the receivers" * policy.scenario.is_mobile
-    page.paragraph(f"The policy in {folder.store}/{folder.place(trial, '')}{drawn}.")
+    page.paragraph(f"The policy in {folder.store.locate(folder.place(trial, ''))}{drawn}.")
     page.picture(rendered(design_figure(scenario, design)), "The best design in its room")
     page.table(
         ["antenna", "x (m)", "y (m)"], [(n, f"{x:.4f}", f"{y:.4f}") for n, (x, y) in enumerate(design.positions, 1)]

@@ -104,7 +104,7 @@ class Reproduction:
         return record
 
     def _sweep(self, name: str, spec: Mapping[str, Any]) -> tuple[SweepFolder, list[Row]]:
-        store = Store(f"{self.storage.rstrip('/')}/{name}" if self.storage else self.out / "sweeps" / name)
+        store = Store(Store(self.storage or self.out / "sweeps").locate(name))
         resume = store.exists(SWEEP_FILE)
         plan = prepare(None, store, True, None) if resume else prepare(spec, store, False, self.overrides)
         self._open.enter_context(ray_session(self.address))  # One Ray serves all parts.

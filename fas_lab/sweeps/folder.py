@@ -78,7 +78,7 @@ class SweepFolder:
     def open(cls, store: Store) -> "SweepFolder":
         if not store.exists(SWEEP_FILE):
             raise InputError(f"{store} is not a sweep folder: it has no {SWEEP_FILE}")
-        damaged = f"{store}/{SWEEP_FILE} is damaged"
+        damaged = f"{store.locate(SWEEP_FILE)} is damaged"
         with store.reading(SWEEP_FILE) as file:
             stored = _StoredPlan.from_dict(read_record(file, "spec", "trials"), damaged)
         trials = [Trial(**dict(trial)) for trial in stored.trials]

@@ -31,6 +31,11 @@ class Store:
     def __str__(self) -> str:
         return self._name
 
+    def locate(self, name: str) -> str:
+        """The path or URI of something inside. A URI's options stay at its end."""
+        base, mark, options = self._name.partition("?") if "://" in self._name else (self._name, "", "")
+        return f"{base.rstrip('/')}/{name}".rstrip("/") + mark + options
+
     def exists(self, name: str) -> bool:
         with self._errors("read", name):
             return self._fs.get_file_info(self._full(name)).type != fs.FileType.NotFound
@@ -122,7 +127,7 @@ class Store:
             yield
         except (OSError, pa.ArrowException) as error:
             cause = str(getattr(error, "strerror", None) or error).rpartition("] ")[2]
-            raise InputError(f"cannot {verb} {f'{self}/{name}'.rstrip('/')}: {cause}") from None
+            raise InputError(f"cannot {verb} {self.locate(name)}: {cause}") from None
 
 
 def _stamps(folder: Path) -> dict[str, tuple[int, int]]:
