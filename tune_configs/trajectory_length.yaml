@@ -2,7 +2,7 @@
 scenario: paper
 algo: grpo
 seeds: [0, 1, 2]
-set:  # The paper's values, with its plain advantage. It gives no iteration count or initial deviation.
+set:  # The paper's values, with its plain advantage. It gives no iteration count.
   iterations: 1000
   group_size: 5
   init_steps: 25000
@@ -11,8 +11,6 @@ set:  # The paper's values, with its plain advantage. It gives no iteration coun
   entropy_coeff: 0
   learning_rate: 9.46e-4
   final_lr_ratio: 1
-  std_lr_ratio: 1
-  initial_std: 0.5
   kl_coeff: 1.0e-4
   clip: 0.1
   hidden: [256, 256]

@@ -17,13 +17,12 @@ from fas_lab.sweeps.folder import SweepFolder
 
 FULL_STEPS = 3_000_000
 _ALGOS = ("grpo", "ppo", "a2c")
+# The paper says nothing of the Gaussians' deviations, so they keep this project's tuned settings.
 _AS_PRINTED = {
     "action": "joint",
     "group_size": 50,
     "trajectory_length": 5,
     "final_lr_ratio": 1,
-    "std_lr_ratio": 1,
-    "initial_std": 0.5,
 }
 # μ is from the authors' code. The paper gives PPO's minibatch, but not its epochs.
 _UPDATES_AS_PRINTED: dict[str, Row] = {"grpo": {"updates": 20}, "ppo": {"updates": 4, "minibatch_size": 64}, "a2c": {}}
