@@ -87,9 +87,10 @@ def closed_form_table(request: Request) -> Outcome:
     ]
     # PPO Init. is GRPO's reference policy, so one iteration of GRPO will do.
     fixed = {"antennas.count": 1, "room.permittivity": 8}
-    folder, _ = request.sweep(
-        {"set": fixed | {"iterations": 1}, "cases": cases, "grid": {"action": ["ports", "joint"]}}
-    )
+    # With one user there is no null to keep, and wide deviations find full power sooner.
+    actions = [{"action": "ports"}, {"action": "joint", "initial_std": 0.3, "std_lr_ratio": 1}]
+    trials = [case | action for case in cases for action in actions]
+    folder, _ = request.sweep({"set": fixed | {"iterations": 1}, "cases": trials})
     rows: list[Row] = []
     for case, (ghz, receiver, _, paper_closed, paper_ppo) in zip(cases, _TABLE, strict=True):
         scenario = load_scenario("paper", fixed | case)
