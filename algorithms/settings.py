@@ -106,9 +106,9 @@ _JOINT_DEFAULTS = {
     "final_lr_ratio": 1e-3,
     "std_lr_ratio": 0.15,
     "sharpness": 0.0,
-    "initial_std": 0.02,
+    "updates": 1,
 }
-_MOBILE_DEFAULTS = {
+_MOBILE_DEFAULTS: dict[str, Any] = {
     "trajectory_length": 3,
     "iterations": 200,
     "group_size": 16,
@@ -126,13 +126,17 @@ _ALGO_DEFAULTS: dict[str, dict[str, Any]] = {"grpo": {}, "ppo": {"updates": 2}, 
 def resolve_settings(scenario: Scenario, given: Mapping[str, Any] | None = None) -> Settings:
     """Validates the `given` settings against the scenario, and fills in the rest."""
     asked = Settings.from_dict(given or {})
-    problem: Mapping[str, Any] = (
-        _MOBILE_DEFAULTS if scenario.is_mobile else _JOINT_DEFAULTS if asked.action == "joint" else {}
-    )
+    problem = _MOBILE_DEFAULTS if scenario.is_mobile else _joint_defaults(scenario) if asked.action == "joint" else {}
     ports = {"ports": len(asked.port_distances(scenario))}
-    settings = Settings.from_dict({**problem, **_ALGO_DEFAULTS[asked.algo], **(given or {}), **ports})
+    settings = Settings.from_dict({**_ALGO_DEFAULTS[asked.algo], **problem, **(given or {}), **ports})
     _check_batch_fits(settings, settings.task(scenario))
     return settings
+
+
+def _joint_defaults(scenario: Scenario) -> dict[str, Any]:
+    # A position must be sampled well within a wavelength, or no beam can learn a null.
+    deviation = min(0.3 * scenario.wavelength / scenario.track.length, 0.02)
+    return _JOINT_DEFAULTS | {"initial_std": float(f"{deviation:.1g}")}
 
 
 def _check_batch_fits(settings: Settings, task: Task) -> None:
