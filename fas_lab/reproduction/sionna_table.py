@@ -16,7 +16,8 @@ from fas_lab.reproduction.sionna_room import SionnaRoom, why_unavailable
 _DEPTHS = ((1, 1), (2, 2), (3, 3), (1, 2), (1, 5), (3, 5))
 _THROUGH_WALLS = {"room.material": "plasterboard", "room.thickness_m": 0.1, "transmissions": 2}
 _PARTITION = [[2.9, 1.8], [3.4, 4.4]]
-# Sionna drops reflections within millimetres of a wall, and loses rays when it has many receivers at once.
+_SIONNAS_SHORTEST_LEG_M = 0.01
+# Receivers keep clear of walls, where that rule would bite. Sionna also loses rays when it has many of them at once.
 _CLEARANCE_M, _BATCH, _RAYS = 0.05, 25, 50_000
 
 
@@ -55,6 +56,7 @@ def sionna_table(request: Request) -> Outcome:
         {"room": row["room"], "GHz": str(row["frequency_ghz"])}
         | {"reflections": "{reflections} and {sionna_reflections}".format(**row), "passages": str(row["transmissions"])}
         | {"MAE (dB)": f"{row['mae_db']:.4f}", "RMSE (dB)": f"{row['rmse_db']:.4f}", "one dark": str(row["one_dark"])}
+        | {"RMSE, pruned": f"{row['pruned_rmse_db']:.4f}"}
         | {"rate": f"{row['rate']:.3f}", "Sionna's": f"{row['sionna_rate']:.3f}"}
         | {"ms": f"{1e3 * row['seconds']:.2f}", "Sionna's ms": f"{1e3 * row['sionna_seconds']:,.0f}"}
         for row in rows
@@ -62,7 +64,8 @@ def sionna_table(request: Request) -> Outcome:
     text = (
         f"Path loss at {count} random receivers, TE, with our reflections and Sionna's. Rows with passages have "
         "walls of 10 cm plasterboard and one partition. 'One dark' counts receivers that only one tool reaches, which "
-        "the errors leave out. Sionna is set for accuracy here, and its times include compiling."
+        "the errors leave out. Sionna drops each ray with a leg under 1 cm, as in a corner; 'pruned' drops ours too. "
+        "Sionna is set for accuracy here, and its times include compiling."
     )
     return Outcome(text, pa.Table.from_pylist(rows), None, shown, "100 receivers in each room in place of 1,000")
 
@@ -83,12 +86,24 @@ def _compare(scenario: Scenario, tx: Floats, count: int, depths: tuple[tuple[int
         tracer, started = Tracer(scenario.updated({"reflections": ours})), time.perf_counter()
         both = abs(np.array([tracer.links(tx, receivers), np.concatenate(batches[theirs])]))
         spent = time.perf_counter() - started
-        errors = 20 * np.log10(np.divide(*both[:, both.all(axis=0)]))
+        errors = _errors_db(both)
+        pruned = _errors_db(np.array([[_without_short_legs(tracer, tx, point) for point in receivers], both[1]]))
         rates = np.log2(1 + both**2 * scenario.power_w / scenario.noise_w).mean(axis=1)
         rows.append(
             {"reflections": ours, "sionna_reflections": theirs, "transmissions": scenario.transmissions}
             | {"mae_db": abs(errors).mean(), "rmse_db": np.sqrt(np.mean(errors**2))}
+            | {"pruned_rmse_db": np.sqrt(np.mean(pruned**2))}
             | {"one_dark": int((both.any(axis=0) & ~both.all(axis=0)).sum())}
             | {"rate": rates[0], "sionna_rate": rates[1], "seconds": spent, "sionna_seconds": seconds[theirs]}
         )
     return rows
+
+
+def _errors_db(both: Floats) -> Floats:
+    return 20 * np.log10(np.divide(*both[:, both.all(axis=0)]))
+
+
+def _without_short_legs(tracer: Tracer, tx: Floats, rx: Floats) -> float:
+    rays = tracer.paths(tx, rx)
+    legs = [np.hypot(*np.diff(ray.points, axis=0).T).min() for ray in rays]
+    return abs(sum(ray.gain for ray, leg in zip(rays, legs, strict=True) if leg >= _SIONNAS_SHORTEST_LEG_M))

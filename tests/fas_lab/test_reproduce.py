@@ -79,7 +79,7 @@ def test_without_sionna_its_table_is_skipped_and_says_why(fas, tmp_path, monkeyp
 
 @pytest.mark.skipif(bool(why_unavailable()), reason="needs the sionna extra")
 def test_the_tracer_matches_sionna():
-    assert sionna_table._compare(*sionna_table.layout("L", 60), 25, ((2, 2),))[0]["rmse_db"] < 0.1
+    assert sionna_table._compare(*sionna_table.layout("L", 60), 25, ((2, 2),))[0]["pruned_rmse_db"] < 0.05
 
 
 @pytest.mark.parametrize(
