@@ -48,8 +48,8 @@ def command(
         design = classical.search(loaded, seed, **options)
     else:
         design = (classical.wmmse_gs if method == "wmmse-gs" else classical.closed_form)(loaded, **options)
-    common.print_json(design.to_dict()) if as_json else common.print_design(design)
     if out:
         from fas_lab.figures.room import design_figure
 
         save_figure(design_figure(loaded, design), out)
+    common.print_json(design.to_dict()) if as_json else common.print_design(design)

@@ -93,7 +93,8 @@ class RunFolder:
     def result(self) -> dict[str, Any] | None:
         """What the finished run gave, or None while it is unfinished."""
         file = self.path / RESULT_FILE
-        return read_record(file, "sum_rate") if file.exists() else None
+        own = ("interval", "draws") if self.scenario.is_mobile else ("rates", "positions", "beams", "best_seen")
+        return read_record(file, "sum_rate", "env_steps", "seconds", *own) if file.exists() else None
 
     def write_result(self, result: Mapping[str, Any]) -> None:
         write_record(self.path / RESULT_FILE, result)

@@ -109,6 +109,11 @@ def test_a_damaged_file_is_named(copy, fas, file, command):
     assert done.returncode == 2 and f"{file} is damaged" in done.stderr
 
 
+def test_a_result_that_lacks_its_design_is_named(copy, fas):
+    (copy / "result.json").write_text('{"format_version": 1, "sum_rate": 1}')
+    assert "result.json is damaged" in fas("train", "--resume", "--out", copy).stderr
+
+
 @pytest.mark.parametrize(
     ("assignment", "words"),
     [
