@@ -113,6 +113,7 @@ _MOBILE_DEFAULTS: dict[str, Any] = {
     "iterations": 200,
     "group_size": 16,
     "groups": 8,
+    "updates": 1,
     "minibatch_size": 256,
     "hidden": (16, 16),
     "learning_rate": 5e-3,
