@@ -40,3 +40,5 @@ def command(
     else:
         comparison.print_statistics(compared)
         comparison.print_comparison(compared)
+        if policy.settings.channel_error_db is not None:
+            common.stdout.print("wmmse-gs and search know the true channel; the others see the noisy one.")
