@@ -5,9 +5,10 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.errors import InputError
@@ -69,7 +70,7 @@ class Tracer:
             spread = np.broadcast_to(targets, (*shape, 2)).transpose(*axes, -1).reshape(rows, -1, 2)
             self._trace(sources.reshape(rows, 2), spread, gains.reshape(rows, -1))
         gains *= self._scale
-        return gains.transpose([axes.index(axis) for axis in range(len(axes))]).copy()
+        return _plain(gains.transpose([axes.index(axis) for axis in range(len(axes))]))
 
     def matrix(self, positions: ArrayLike, receivers: ArrayLike) -> Complexes:
         """Channels (..., K, N) from antennas at `positions` (..., N, 2) to `receivers` (..., K, 2)."""
@@ -158,7 +159,7 @@ class Tracer:
         )
 
 
-def _plain(array: Floats) -> Floats:
+def _plain(array: NDArray[Any]) -> NDArray[Any]:
     """The kernels are compiled for contiguous, writable arrays alone."""
     return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
 

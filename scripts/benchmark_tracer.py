@@ -31,7 +31,7 @@ def one_centimetre_map() -> None:
 
 
 def hall(walls: int, reflections: int) -> Scenario:
-    """A 60 m hall with square pillars. Unlike walls between rooms they hide little, which is the harder case."""
+    """A 60 m hall with square pillars. The more there are, the more of the others each one hides."""
     side = int(np.ceil(np.sqrt(walls / 4 - 1)))
     rng, square = np.random.default_rng(0), 0.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     cells = np.array(list(itertools.product(range(side), repeat=2)))[: walls // 4 - 1]

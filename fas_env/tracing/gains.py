@@ -5,14 +5,16 @@ import math
 import numba
 import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.materials import fresnel_parts
 from fas_env.tracing.vector_math import decay, inlined, inverse, root, turned
-from fas_env.tracing.visibility import Integers, illuminate
+from fas_env.tracing.visibility import illuminate
 from fas_env.tracing.walls import Records
 
 _BLOCK = 256
+_Unsigned = NDArray[np.uint64]
 
 _kernel = register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})
 inlined(fresnel_parts)
@@ -24,17 +26,18 @@ def add_rays(
 ) -> None:
     """Adds Σ coefficients · exp(-2πj d / λ) / d over the `cells` that hold each of `targets` (T, 2) to `out` (T,)."""
     size = min(len(targets), _BLOCK)
-    lit, dx, dy, re, im = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    x, y, inside, lit = np.empty(size), np.empty(size), np.empty(size, np.uint64), np.empty(size, np.uint64)
+    dx, dy, re, im = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for start in range(0, len(targets), _BLOCK):
         block, sums = targets[start : start + _BLOCK], out[start : start + _BLOCK]
-        box = _box(block)
+        box = _split(block, x, y)
         for cell in cells:
-            count = _select(cell.sides, block, box, lit)
+            count = _select(cell.sides, x, y, len(block), inside, lit) if _may_hold(cell.sides, box) else 0
             if not count:
                 continue
             wedge = wedges[cell.wedge]
             for i in range(count):
-                dx[i], dy[i] = block[lit[i], 0] - wedge.image_x, block[lit[i], 1] - wedge.image_y
+                dx[i], dy[i] = x[lit[i]] - wedge.image_x, y[lit[i]] - wedge.image_y
             _propagate(dx, dy, re, im, count, wavelength)
             while wedge.parent >= 0:
                 wall = walls[wedge.wall]
@@ -69,37 +72,38 @@ def add_rays_of_each(
 
 
 @_kernel
-def _box(points: Floats) -> tuple[float, float, float, float]:
-    """The centre, half width and half height of a box that holds the points, with room for rounding."""
+def _split(points: Floats, x: Floats, y: Floats) -> tuple[float, float, float, float]:
+    """Copies the points into `x` and `y`. Gives the centre, half width and half height of a box around them."""
     left, right, bottom, top = math.inf, -math.inf, math.inf, -math.inf
     for i in range(len(points)):
-        left, right = min(left, points[i, 0]), max(right, points[i, 0])
-        bottom, top = min(bottom, points[i, 1]), max(top, points[i, 1])
+        x[i], y[i] = points[i, 0], points[i, 1]
+        left, right, bottom, top = min(left, x[i]), max(right, x[i]), min(bottom, y[i]), max(top, y[i])
     return (left + right) / 2, (bottom + top) / 2, (right - left) / 2 + 1e-9, (top - bottom) / 2 + 1e-9
 
 
 @_kernel
-def _select(sides: Floats, points: Floats, box: tuple[float, float, float, float], lit: Integers) -> int:
-    """Lists the points inside a cell in `lit`, and counts them. Most cells are ruled out by the box alone."""
-    crossing = 0
+def _may_hold(sides: Floats, box: tuple[float, float, float, float]) -> bool:
+    """Most cells are ruled out by the box alone."""
     for side in range(4):
-        centre = sides[side, 0] * box[0] + sides[side, 1] * box[1] + sides[side, 2]
-        spread = abs(sides[side, 0]) * box[2] + abs(sides[side, 1]) * box[3]
-        if centre < -spread:
-            return 0
-        crossing |= (centre <= spread) << side
-    count = len(points)
-    for i in range(count):
-        lit[i] = i
-    for side in range(4):
-        if crossing >> side & 1:
-            a, b, c, kept = sides[side, 0], sides[side, 1], sides[side, 2], 0
-            for i in range(count):
-                point = lit[i]
-                lit[kept] = point
-                kept += a * points[point, 0] + b * points[point, 1] + c > 0
-            count = kept
-    return count
+        a, b, c = sides[side, 0], sides[side, 1], sides[side, 2]
+        if a * box[0] + b * box[1] + c < -abs(a) * box[2] - abs(b) * box[3]:
+            return False
+    return True
+
+
+@_kernel
+def _select(sides: Floats, x: Floats, y: Floats, size: int, inside: _Unsigned, lit: _Unsigned) -> int:
+    """Lists the points inside a cell in `lit`, and counts them."""
+    for i in range(size):
+        is_inside = True
+        for side in range(4):
+            is_inside &= sides[side, 0] * x[i] + sides[side, 1] * y[i] + sides[side, 2] > 0
+        inside[i] = is_inside
+    count = np.uint64(0)  # An unsigned index needs no test for wrapping round.
+    for i in range(size):
+        lit[count] = i
+        count += inside[i]
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @_kernel
