@@ -1,4 +1,4 @@
-# A non-convex room with three receivers, one of them near the inner corner's shadow.
+# A non-convex room with three receivers.
 room:
   corners: [[0, 0], [0, 5], [5, 5], [5, 8], [10, 8], [10, 0]]
 frequency_ghz: 5

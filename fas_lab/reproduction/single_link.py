@@ -88,7 +88,7 @@ def closed_form_table(request: Request) -> Outcome:
     # PPO Init. is GRPO's reference policy, so one iteration of GRPO will do.
     fixed = {"antennas.count": 1, "room.permittivity": 8}
     # With one user there is no null to keep, and wide deviations find full power sooner.
-    actions = [{"action": "ports"}, {"action": "joint", "initial_std": 0.3, "std_lr_ratio": 1}]
+    actions: list[Row] = [{"action": "ports"}, {"action": "joint", "initial_std": 0.3, "std_lr_ratio": 1}]
     trials = [case | action for case in cases for action in actions]
     folder, _ = request.sweep({"set": fixed | {"iterations": 1}, "cases": trials})
     rows: list[Row] = []
