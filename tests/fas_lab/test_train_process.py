@@ -76,7 +76,7 @@ def test_interrupted_twice_it_ends_as_an_unbroken_run_and_keeps_to_itself(fas_pa
             errors = process.communicate(timeout=120)[1]
         assert len(family) > 3 and sockets
         assert all(is_loopback(end) for socket in sockets for end in (socket.laddr, socket.raddr) if end)
-        wait_for(lambda: all(map(is_gone, family)), seconds=90)  # noqa: B023
+        wait_for(lambda: all(map(is_gone, family)))  # noqa: B023
         if ending == signal.SIGINT:
             assert process.returncode == 130
             assert [line for line in errors.splitlines() if "bps/Hz" not in line] == [
