@@ -48,7 +48,7 @@ def command(
     try:
         for part in reproduction.run(list(chosen)):
             parts.append(part)
-            cut = f"; cut to {part['cut']}" if part.get("cut") else ""
+            cut = f"; cut{' (before --set)' * bool(overrides)} to {part['cut']}" if part.get("cut") else ""
             outcome = f"skipped, as {part['reason']}" if "reason" in part else f"done in {part['seconds']:.0f} s{cut}"
             common.stderr.print(f"{part['name']}: {outcome}", style="bold")
     except KeyboardInterrupt:
