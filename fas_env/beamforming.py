@@ -4,6 +4,7 @@
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats
 
@@ -15,6 +16,11 @@ def user_rates(channels: Complexes, beams: Complexes, noise_w: float) -> Floats:
     # Masked, not subtracted: at 70 dB a difference would lose the interference to rounding.
     interference = (received * (1 - np.eye(received.shape[-1]))).sum(axis=-1)
     return np.log2(1 + signal / (interference + noise_w))
+
+
+def link_rate(gain: ArrayLike, power_w: float, noise_w: float) -> Floats:
+    """The rate in bps/Hz of one antenna that spends all power on one user."""
+    return np.log2(1 + np.abs(gain) ** 2 * power_w / noise_w)
 
 
 def structured_beams(channels: Complexes, powers: Floats, duals: Floats, noise_w: float) -> Complexes:

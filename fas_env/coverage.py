@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats
+from fas_env.beamforming import link_rate
 from fas_env.channel import Tracer
 from fas_env.errors import InputError
 from fas_env.scenario import MIN_LINK_M, Region, Scenario
@@ -41,7 +42,7 @@ class RadioMap:
     @property
     def rate(self) -> Floats:
         """log₂(1 + SNR) in bps/Hz."""
-        return np.log2(1 + abs(self.channel) ** 2 * self.scenario.power_w / self.scenario.noise_w)
+        return link_rate(self.channel, self.scenario.power_w, self.scenario.noise_w)
 
     @property
     def _gain_db(self) -> Floats:

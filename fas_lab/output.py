@@ -40,6 +40,12 @@ def require_writable(path: Path) -> None:
         raise _OnlyTried
 
 
+def require_empty(folder: Path) -> None:
+    """Refuses an `--out` folder that holds anything but hidden files."""
+    if folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        raise InputError(f"{folder} is not empty; choose a new or empty folder for --out")
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(content)

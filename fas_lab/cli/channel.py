@@ -24,8 +24,10 @@ def command(
 ) -> None:
     """List the rays of one link."""
     loaded, _ = common.read_scenario(scenario, assignments)
+    from fas_env.beamforming import link_rate
     from fas_env.channel import Tracer
     from fas_env.scenario import MIN_LINK_M
+    from fas_env.track import Track
 
     source = common.transmitter(loaded, tx)
     if rx is None and loaded.is_mobile:
@@ -39,9 +41,9 @@ def command(
         common.print_warning(
             f"no ray reaches the receiver at {target.tolist()}; raise `reflections` or `transmissions`"
         )
-    rate = math.log2(1 + abs(h) ** 2 * loaded.power_w / loaded.noise_w)
-    dx, dy = target - source
-    theta = abs(cmath.phase(complex(dx, dy) / complex(*track.direction)))
+    rate = float(link_rate(h, loaded.power_w, loaded.noise_w))
+    # The transmitter need not be on the track, so θ is taken on a parallel one.
+    theta = float(Track(source, source + track.direction, track.spacing).theta(0, target))
     if as_json:
         common.print_json({"h": [h.real, h.imag], "paths": list(map(_record, rays)), "rate": rate, "theta": theta})
         return

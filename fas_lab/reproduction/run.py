@@ -11,6 +11,7 @@ from algorithms.errors import TrainingError
 from fas_env.errors import InputError
 from fas_lab.figures.files import save_figure
 from fas_lab.launcher import ray_session
+from fas_lab.output import require_empty
 from fas_lab.records import differences, read_record, write_record
 from fas_lab.reports.page import Page
 from fas_lab.reproduction import ablations, channels, comparisons, single_link, sionna_table
@@ -77,9 +78,8 @@ class Reproduction:
         if (self.out / _RECORD).exists():
             if changes := differences(read_record(self.out / _RECORD, *asked), asked):
                 raise InputError(f"{self.out} was started differently ({'; '.join(changes)}); choose another --out")
-        elif self.out.is_dir() and any(not entry.name.startswith(".") for entry in self.out.iterdir()):
-            raise InputError(f"{self.out} is not empty; choose a new or empty folder for --out")
         else:
+            require_empty(self.out)
             write_record(self.out / _RECORD, asked)
 
     def _stored(self, name: str) -> Row | None:

@@ -9,6 +9,7 @@ import shapely
 
 from fas_env import Scenario, Tracer, load_scenario
 from fas_env.arrays import Complexes, Floats
+from fas_env.beamforming import link_rate
 from fas_lab.reproduction.parts import LAYOUTS, Outcome, Request, Row, Unavailable
 from fas_lab.reproduction.sionna_room import SionnaRoom, why_unavailable
 
@@ -88,7 +89,7 @@ def _compare(scenario: Scenario, tx: Floats, count: int, depths: tuple[tuple[int
         spent = time.perf_counter() - started
         errors = _errors_db(both)
         pruned = _errors_db(np.array([[_without_short_legs(tracer, tx, point) for point in receivers], both[1]]))
-        rates = np.log2(1 + both**2 * scenario.power_w / scenario.noise_w).mean(axis=1)
+        rates = link_rate(both, scenario.power_w, scenario.noise_w).mean(axis=1)
         rows.append(
             {"reflections": ours, "sionna_reflections": theirs, "transmissions": scenario.transmissions}
             | {"mae_db": abs(errors).mean(), "rmse_db": np.sqrt(np.mean(errors**2))}

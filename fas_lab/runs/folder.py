@@ -14,7 +14,7 @@ from algorithms import storage
 from algorithms.settings import RESOURCE_SETTINGS, Settings
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
-from fas_lab.output import write_bytes
+from fas_lab.output import require_empty, write_bytes
 from fas_lab.records import differences, read_record, write_record
 
 RUN_FILE = "run.json"
@@ -37,8 +37,7 @@ class RunFolder:
         """Starts a run in a folder that is new or empty."""
         if (path / RUN_FILE).exists():
             raise InputError(f"{path} already holds a run; add --resume to go on with it, or choose another --out")
-        if path.is_dir() and any(not entry.name.startswith(".") for entry in path.iterdir()):
-            raise InputError(f"{path} is not empty; choose a new or empty folder for --out")
+        require_empty(path)
         run = cls(path, scenario, settings)
         run.write_inputs()
         return run
