@@ -10,6 +10,9 @@ from fas_env.scenario import Scenario
 
 # The PPO start does not follow the group size, so runs that differ in that can share one.
 _START_BATCH_STEPS = 1000
+# A policy that restarts takes such long steps that its PPO start too must take one for each whole batch.
+_START_AS_A_ROUND = {"init_epochs": 1, "init_minibatch_size": None}
+_ROUND_START_EPISODES = 400
 _MOST_EVALUATIONS = 2000  # Each is a row of metrics, and memory must not grow with the run's length.
 
 
@@ -17,24 +20,30 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
     """The configuration that `fas train` uses. `.build_algo()` gives the algorithm."""
     task, config = settings.task(scenario), settings.algorithm.config_class()()
     iterations = settings.total_iterations(task.horizon)
+    interval = settings.restart_interval or max(task.validation_interval, math.ceil(iterations / _MOST_EVALUATIONS))
     # Each algorithm takes those of these that it has.
     options: dict[str, Any] = {
         "group_size": settings.group_size,
         "groups": settings.groups,
         "final_lr_ratio": settings.final_lr_ratio,
         "std_lr_ratio": settings.std_lr_ratio,
+        "momentum": settings.momentum,
+        "restart_interval": settings.restart_interval,
+        "patience": settings.patience,
         "clip_param": settings.clip,
         "entropy_coeff": settings.entropy_coeff,
         "sharpness": settings.sharpness,
         "schedule_iterations": iterations,
         "deterministic_episodes": task.validation_episodes,
-        "deterministic_interval": max(task.validation_interval, math.ceil(iterations / _MOST_EVALUATIONS)),
+        "deterministic_interval": interval * math.ceil(iterations / interval / _MOST_EVALUATIONS),
         "lambda_": settings.gae_lambda,
         "advantage": settings.advantage,
         "kl_coeff": settings.kl_coeff,
         "init_steps": settings.init_steps,
         "init_episodes": max(min(_START_BATCH_STEPS, settings.init_steps) // task.horizon, 2),
     }
+    if settings.restart_interval:
+        options |= _START_AS_A_ROUND | {"init_episodes": min(_ROUND_START_EPISODES, options["init_episodes"])}
     config.training(
         num_epochs=settings.updates,
         minibatch_size=settings.minibatch_size,

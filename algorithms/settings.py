@@ -12,7 +12,7 @@ from algorithms.registry import ALGORITHMS, AlgorithmEntry
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.registry import task_class, task_name
 from fas_env.envs.task import Task
-from fas_env.errors import suggest
+from fas_env.errors import InputError, suggest
 from fas_env.inputs.schema import Count, Number, lower_case
 from fas_env.scenario import Scenario
 
@@ -53,6 +53,12 @@ class Settings(EnvOptions):
     """The learning rate falls geometrically to this share of itself."""
     std_lr_ratio: _NonNegative = 1.0
     """The Gaussians' deviations learn at this share of `learning_rate`. It does not fall, so they keep narrowing."""
+    momentum: Annotated[_NonNegative, Field(lt=1)] = 0.9
+    """Adam's β₁."""
+    restart_interval: _AtLeastOne | None = None
+    """The iterations of a round. Each round restarts the policy, and the best round's policy is the result."""
+    patience: _AtLeastOne | None = None
+    """Training ends early after so many rounds without a gain."""
     clip: _Positive = 0.1
     kl_coeff: _NonNegative = 1e-4
     """η: GRPO's pull towards its reference policy."""
@@ -66,10 +72,7 @@ class Settings(EnvOptions):
     """γ, for each step that a reward lies ahead."""
     gae_lambda: Annotated[_NonNegative, Field(le=1)] = 0.95
     """λ of the advantages that a critic estimates."""
-    hidden: Annotated[tuple[Annotated[_AtLeastOne, Field(le=4096)], ...], Field(min_length=1, max_length=8)] = (
-        256,
-        256,
-    )
+    hidden: Annotated[tuple[Annotated[_AtLeastOne, Field(le=4096)], ...], Field(max_length=8)] = (256, 256)
     initial_std: Annotated[_Positive, Field(le=2)] = 0.2
     """The Gaussian actions' deviation at the start; the actions span [-1, 1]."""
 
@@ -123,14 +126,37 @@ RESOURCE_SETTINGS = frozenset(name for name in Settings.model_fields if name.sta
     "checkpoint_seconds",
     "memory_gb",
 }
+# A training that is given no other setting plays its task's `preferred_options`. Any other setting describes a run on
+# the plain options, and must go on meaning that.
+_NEUTRAL_SETTINGS = RESOURCE_SETTINGS | {"algo", "seed", "momentum", "restart_interval", "patience"}
 
 
 def resolve_settings(scenario: Scenario, given: Mapping[str, Any] | None = None) -> Settings:
     """Validates the `given` settings against the scenario, and fills in the algorithm's and the task's defaults."""
-    asked, kind = Settings.from_dict(given or {}), task_class(task_name(scenario))
+    given, kind = dict(given or {}), task_class(task_name(scenario))
+    if given.keys() <= _NEUTRAL_SETTINGS:
+        given |= kind.preferred_options
+    asked = Settings.from_dict(given)
     algorithm, options = asked.algorithm, kind.default_options(scenario)
     defaults = {**algorithm.defaults, **options, **kind.default_settings(scenario, asked, algorithm.has_critic)}
     ports = asked.ports or options.get("ports") or scenario.aperture.default_port_count()
-    settings = Settings.from_dict({**defaults, **(given or {}), "ports": ports})
-    check_memory(settings, settings.task(scenario))
+    settings = Settings.from_dict({**defaults, **given, "ports": ports})
+    task = settings.task(scenario)
+    _check_network(settings, task.network)
+    check_memory(settings, task)
     return settings
+
+
+def _check_network(settings: Settings, network: str) -> None:
+    """Only the table has no layers, and only it can restart."""
+    if network == "table":
+        if settings.hidden:
+            raise InputError(f"hidden: the policy of action={settings.action} has no layers; leave `hidden` out")
+        if settings.patience and not settings.restart_interval:
+            raise InputError("patience counts rounds, so it needs restart_interval; set patience=null as well")
+        return
+    if not settings.hidden:
+        raise InputError("hidden: give the width of at least one layer")
+    for name in ("restart_interval", "patience"):
+        if getattr(settings, name):
+            raise InputError(f"{name} needs fixed receivers and action=shares; set that, or leave `{name}` out")

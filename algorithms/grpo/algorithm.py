@@ -48,7 +48,7 @@ class GRPOConfig(OnPolicyConfig):
     init_steps: int
     init_episodes: int
     init_epochs: int
-    init_minibatch_size: int
+    init_minibatch_size: int | None
 
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class=algo_class or GRPO)
@@ -78,6 +78,7 @@ class GRPOConfig(OnPolicyConfig):
         config = PPOConfig().training(
             lr=self.lr,
             std_lr_ratio=self.std_lr_ratio,
+            momentum=self.momentum,
             gamma=self.gamma,
             lambda_=self.lambda_,
             clip_param=self.clip_param,

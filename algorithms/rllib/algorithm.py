@@ -30,10 +30,11 @@ from ray.tune import Trainable
 
 from algorithms.errors import TrainingError
 from algorithms.logs import log_level
-from algorithms.policies.networks import Weights, weights_of
+from algorithms.policies.networks import Actor, Weights, weights_of
 from algorithms.rllib.isolation import Isolation
 from algorithms.rllib.learner import learner_threads
 from algorithms.rllib.module import actor_of
+from algorithms.rllib.restarts import Restarts
 from algorithms.rllib.results import BatchReport, episode_results, iteration_results, merged
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.runner import Components
@@ -92,7 +93,7 @@ class OnPolicyAlgorithm(Algorithm):
             super().__init__(self.get_default_config() if config is None else config, env, **kwargs)
 
     def setup(self, config: AlgorithmConfig) -> None:
-        self.progress = Progress()
+        self.progress, self.restarts = Progress(), Restarts()
         self._reports: list[BatchReport] = []
         self._entropy = np.random.SeedSequence(self.config.seed).entropy
         self._shares_module = False
@@ -101,9 +102,16 @@ class OnPolicyAlgorithm(Algorithm):
         self.config.adopt_network_of_env()
         super().setup(config)
         self._config_dict = self.config.to_dict()
+        if self.config.restart_interval:
+            self._require_restartable_actor()
         if self.learner_group.is_local and not self.config.num_gpus_per_learner:
             self._shares_module = True
             self.env_runner.module = self.on_learners(lambda learner: learner.policy)
+
+    def _require_restartable_actor(self) -> None:
+        if getattr(type(actor_of(self.env_runner.module)), "restart_weights", None) in (None, Actor.restart_weights):
+            self.cleanup()
+            raise ValueError('restart_interval needs an actor with restart_weights; use the network "table"')
 
     def get_auto_filled_metrics(self, *args: Any, **kwargs: Any) -> ResultDict:
         # Algorithm's own copies the whole configuration each time, which takes as long as an iteration.
@@ -137,10 +145,13 @@ class OnPolicyAlgorithm(Algorithm):
 
     @isolated
     def training_step(self) -> None:
-        report = self.learn_from_batch()
-        self._reports.append(report)
+        """Learns from one batch, or with restarts from those of a whole round."""
+        reports = [self.learn_from_batch()]
+        while self._is_in_round:
+            reports.append(self.learn_from_batch())
+        self._reports += reports
         # RLlib repeats this step until these two counters reach the configured minimum for an iteration.
-        steps = int(report.lengths.sum())
+        steps = sum(int(report.lengths.sum()) for report in reports)
         if self.config.min_sample_timesteps_per_iteration:
             self.metrics.log_value((ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME), steps, reduce="lifetime_sum")
         if self.config.min_train_timesteps_per_iteration:
@@ -152,7 +163,10 @@ class OnPolicyAlgorithm(Algorithm):
         config, progress = self.config, self.progress
         # Seeded by the step count, so a resumed run draws what an unbroken one would.
         seeds = np.random.SeedSequence(self._entropy, spawn_key=(progress.env_steps,))
-        start_seed, action_seed, shuffle_seed = seeds.spawn(3)
+        start_seed, action_seed, shuffle_seed, restart_seed = seeds.spawn(4)
+        if self.restarts.best and not self._is_in_round:
+            actor: Any = actor_of(self.env_runner.module)
+            self._restart_from(self.restarts.next_start(actor, np.random.default_rng(restart_seed)))
         starts = np.random.default_rng(start_seed)
 
         def sample_groups(count: int) -> Rollout:
@@ -170,11 +184,34 @@ class OnPolicyAlgorithm(Algorithm):
         if progress.best_return is None or returns[best] > progress.best_return:
             progress.best_return = float(returns[best])
             progress.best_info = {key: np.array(value[best]) for key, value in rollout.info.items()}
-        is_due = progress.iteration % config.deterministic_interval == 0
+        if config.restart_interval and not self._is_in_round:
+            self._end_round()
+        is_due = progress.iteration % config.deterministic_interval == 0 and not self._is_in_round
         by_group = returns.reshape(-1, config.episodes_per_group)
         return BatchReport(
             self.phase, by_group, lengths, learner_results, self.deterministic_return() if is_due else None
         )
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether `patience` rounds have passed without a gain, so that training may stop."""
+        return bool(self.config.patience) and self.restarts.idle_rounds >= self.config.patience
+
+    @property
+    def _is_in_round(self) -> bool:
+        """Whether a round has begun and not ended. The last scheduled iteration ends one too."""
+        interval, iteration = self.config.restart_interval, self.progress.iteration
+        return bool(interval and iteration % interval) and iteration != self.config.schedule_iterations
+
+    def _end_round(self) -> None:
+        """Leaves the best policy so far in place, so that this is what is evaluated and saved between rounds."""
+        self.restarts.end_round(self.actor_weights(), self.deterministic_return())
+        assert self.restarts.best is not None
+        self._restart_from(self.restarts.best)
+
+    def _restart_from(self, actor: Weights) -> None:
+        self.on_learners(lambda learner: learner.restart_from(actor))
+        self._pull_weights()
 
     def _update(self, rollout: Rollout, seed: np.random.SeedSequence) -> dict[str, float]:
         config, progress = self.config, self.progress
@@ -191,7 +228,7 @@ class OnPolicyAlgorithm(Algorithm):
         rows = len(batch) // max(config.num_learners, 1)
         if not rows:
             raise TrainingError(f"{len(batch)} env steps cannot feed {config.num_learners} learners; raise groups")
-        schedules = config.schedules(progress.iteration, progress.env_steps)
+        schedules = config.schedules(progress.iteration, progress.env_steps, self.restarts.is_refining)
         results = self.learner_group.update(
             batch=MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch)),
             timesteps=schedules | {"minibatches": math.ceil(rows / (config.minibatch_size or rows)), "seed": seed},
@@ -268,11 +305,13 @@ class OnPolicyAlgorithm(Algorithm):
 
     def snapshot(self) -> StateDict:
         """All that training needs to go on exactly, as nested dicts of arrays and plain values."""
-        return {"progress": asdict(self.progress), "learner": self.on_learners(lambda learner: learner.snapshot())}
+        learner_state = self.on_learners(lambda learner: learner.snapshot())
+        return {"progress": asdict(self.progress), "restarts": asdict(self.restarts), "learner": learner_state}
 
     def load_snapshot(self, snapshot: StateDict) -> None:
         """Goes back to what `snapshot()` gave."""
         self.progress = Progress(**copy.deepcopy(snapshot["progress"]))
+        self.restarts = Restarts(**copy.deepcopy(snapshot.get("restarts", {})))
         learner_state = snapshot["learner"]
         self.on_learners(lambda learner: learner.load_snapshot(learner_state))
         self._pull_weights()

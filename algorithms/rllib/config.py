@@ -35,6 +35,9 @@ class OnPolicyConfig(AlgorithmConfig):
     | `sharpness` | see `advantages.standardize`; 0 gives plain standardised advantages |
     | `schedule_iterations` | over these, the bonus falls to 0 and `lr` to `final_lr_ratio` of itself; None: no decay |
     | `std_lr_ratio` | the Gaussians' deviations learn at this share of `lr`, with no decay |
+    | `momentum` | Adam's β₁ |
+    | `restart_interval` | the policy restarts after so many iterations, and the schedules run anew in each round |
+    | `patience` | the algorithm `is_settled` after so many rounds without a gain |
     | `deterministic_episodes`, `deterministic_interval` | how many greedy episodes are reported, and how often |
 
     `validate()` refuses any of RLlib's options that would have no effect. docs/rllib.md lists the supported ones.
@@ -49,6 +52,9 @@ class OnPolicyConfig(AlgorithmConfig):
         "schedule_iterations": None,
         "final_lr_ratio": 1.0,
         "std_lr_ratio": 1.0,
+        "momentum": 0.9,
+        "restart_interval": None,
+        "patience": None,
         "deterministic_episodes": 1,
         "deterministic_interval": 1,
     }
@@ -60,6 +66,9 @@ class OnPolicyConfig(AlgorithmConfig):
     schedule_iterations: int | None
     final_lr_ratio: float
     std_lr_ratio: float
+    momentum: float
+    restart_interval: int | None
+    patience: int | None
     deterministic_episodes: int
     deterministic_interval: int
 
@@ -123,9 +132,15 @@ class OnPolicyConfig(AlgorithmConfig):
         spec = self.rl_module_spec
         return isinstance(spec, RLModuleSpec) and issubclass(spec.module_class, ValueFunctionAPI)
 
-    def schedules(self, iteration: int, env_steps: int = 0) -> dict[str, float]:
-        """The learning rates and the entropy bonus after `iteration` updates on `env_steps` steps."""
-        progress = min(iteration / self.schedule_iterations, 1) if self.schedule_iterations else 0
+    def schedules(self, iteration: int, env_steps: int = 0, is_refining: bool = False) -> dict[str, float]:
+        """The learning rates and the entropy bonus after `iteration` updates on `env_steps` steps.
+
+        A round that `is_refining` goes on where the schedules of the round before it ended.
+        """
+        if self.restart_interval:
+            progress = iteration % self.restart_interval / self.restart_interval + is_refining
+        else:
+            progress = min(iteration / self.schedule_iterations, 1) if self.schedule_iterations else 0
         lr = _value_at(self.lr, env_steps)
         return {
             "learning_rate": lr * self.final_lr_ratio**progress,
@@ -153,20 +168,25 @@ class OnPolicyConfig(AlgorithmConfig):
     def problems(self) -> Iterator[str]:
         """A sentence for each supported option that has a value that cannot work. A subclass adds its own."""
         counts = ("group_size", "groups", "num_epochs", "deterministic_episodes", "deterministic_interval")
-        for name in (*counts, "minibatch_size", "train_batch_size", "_train_batch_size_per_learner"):
+        sizes = ("minibatch_size", "train_batch_size", "_train_batch_size_per_learner")
+        for name in (*counts, *sizes, "restart_interval", "patience"):
             if getattr(self, name) is not None and getattr(self, name) < 1:
                 yield f"{name.lstrip('_')} must be at least 1, got {getattr(self, name)}"
         for name in ("gamma", "lambda_"):
             if not 0 <= getattr(self, name, 0) <= 1:
                 yield f"{name} must be from 0 to 1, got {getattr(self, name)}"
+        if not 0 <= self.momentum < 1:
+            yield f"momentum must be at least 0 and below 1, got {self.momentum}"
+        if self.patience and not self.restart_interval:
+            yield "patience counts rounds, so it needs restart_interval"
         if self.env is None:
             yield "there is no env; set one with environment()"
         if self.grad_clip_by not in GRADIENT_CLIPS:
             yield f"grad_clip_by must be one of {', '.join(GRADIENT_CLIPS)}, got {self.grad_clip_by!r}"
         if self.evaluation_duration_unit not in ("episodes", "timesteps"):
             yield f"evaluation_duration_unit must be episodes or timesteps, got {self.evaluation_duration_unit!r}"
-        if self.final_lr_ratio != 1 and not self.schedule_iterations:
-            yield "final_lr_ratio needs schedule_iterations, over which the learning rate falls"
+        if self.final_lr_ratio != 1 and not (self.schedule_iterations or self.restart_interval):
+            yield "final_lr_ratio needs schedule_iterations or restart_interval, over which the learning rate falls"
         if self.num_gpus_per_env_runner and not (self.num_env_runners or self.in_evaluation):
             yield "num_gpus_per_env_runner needs num_env_runners of at least 1"
         if not (isinstance(self.env_runner_cls, type) and issubclass(self.env_runner_cls, ArrayEnvRunner)):

@@ -16,9 +16,9 @@ from ray.rllib.utils.typing import StateDict
 from torch import Tensor, nn
 
 from algorithms.policies.distribution import ActionDistribution
-from algorithms.policies.networks import load_weights, weights_of
+from algorithms.policies.networks import Weights, load_weights, weights_of
 from algorithms.rllib.distribution import ActionForm
-from algorithms.rllib.module import Batch, action_form, forward_options
+from algorithms.rllib.module import Batch, action_form, actor_of, forward_options
 
 
 def _clip_each_norm(parameters: list[nn.Parameter], limit: float) -> None:
@@ -85,7 +85,8 @@ class ArrayLearner(TorchLearner):
         # The Gaussians' standard deviations have a learning rate of their own.
         spread = dict(self.policy.named_parameters()).get("actor.spread")
         groups = [[p for p in self._trained if p is spread], [p for p in self._trained if p is not spread]]
-        optimizer = torch.optim.Adam([{"params": group} for group in groups], fused=True)
+        betas = (float(self.config.momentum), 0.999)
+        optimizer = torch.optim.Adam([{"params": group} for group in groups], betas=betas, fused=True)
         self.register_optimizer(module_id=module_id, optimizer=optimizer, params=self._trained)
 
     def update(self, *, training_data: TrainingData, timesteps: UpdatePlan, **kwargs: object) -> dict[str, float]:
@@ -157,6 +158,11 @@ class ArrayLearner(TorchLearner):
             order = torch.from_numpy(rng.permutation(len(batch[Columns.OBS]))).to(self.device)
             for parts in zip(*(column[order].tensor_split(count) for column in batch.values()), strict=True):
                 yield dict(zip(batch, parts, strict=True))
+
+    def restart_from(self, actor: Weights) -> None:
+        """Makes `actor` the policy, and forgets the optimiser's moments."""
+        load_weights(actor_of(self.policy), actor)
+        self.get_optimizer().state.clear()
 
     def snapshot(self) -> StateDict:
         """Weights and Adam's moments by parameter name: plain arrays that owe nothing to RLlib's formats."""

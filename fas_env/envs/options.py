@@ -9,8 +9,8 @@ from fas_env.inputs.schema import Count, Model, Number, lower_case
 
 
 class EnvOptions(Model):
-    action: Annotated[Literal["ports", "joint"], lower_case] = "ports"
-    """`ports`: positions and per-user weights, with beams from the optimal structure. `joint`: the paper's."""
+    action: Annotated[Literal["shares", "ports", "joint"], lower_case] = "ports"
+    """Beside positions: a share of the power for each user, two weights for each (`ports`), or raw beams."""
     trajectory_length: Annotated[Count, Field(ge=1, le=1000)] = 1
     """Steps in an episode; with drawn receivers, passes over the antennas; with walking ones, slots."""
     ports: Annotated[Count, Field(ge=2, le=MAX_PORTS)] | None = None

@@ -1,7 +1,7 @@
 """The interface of a task: a batch of episodes that start together and end together."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -59,12 +59,14 @@ class Task(ABC):
     `reset` must bind new arrays and leave the old ones alone, since a shallow copy may go on with those.
     """
 
-    network: ClassVar[str]
+    network: str
     """The name of the network that suits its observations, or `module:name` of its own."""
     own_options: ClassVar[frozenset[str]]
     """The `EnvOptions` that it reads. Any other must keep its default."""
     changeable_options: ClassVar[frozenset[str]] = frozenset()
     """Those of them that may change after training."""
+    preferred_options: ClassVar[Mapping[str, Any]] = {}
+    """The options of a training whose user has chosen no setting."""
     policy_method: ClassVar[str]
     """The method by which a `Policy` for it is used from Python."""
     ends_in_design: ClassVar[bool] = False

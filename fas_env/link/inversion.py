@@ -2,13 +2,13 @@
 
 from numba.extending import register_jitable
 
-from fas_env.arrays import Complexes
+from fas_env.arrays import Complexes, Floats
 
 
 # Inlined, so that it is compiled with each caller's own rules for rounding.
 @register_jitable(_nrt=False, error_model="numpy", inline="always")
-def eliminate(matrix: Complexes, k: int, pivot: float) -> None:
-    """One Gauss-Jordan step on a positive definite `matrix` (K, K). A step for every k leaves its inverse.
+def eliminate(matrix: Complexes | Floats, k: int, pivot: float) -> None:
+    """One Gauss-Jordan step on a `matrix` (K, K) that needs no row swaps. A step for every k leaves its inverse.
 
     `pivot` is the real entry (k, k), which a caller may bound from below against rounding.
     """

@@ -15,8 +15,7 @@ from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.compiling import compiled
-from fas_env.link.beamforming import structured_beams
-from fas_env.link.inversion import eliminate
+from fas_env.link.duality import fill_gram, invert_on_served, share_beams
 
 ROUNDS = 100
 _TOLERANCE_NATS = 1e-9
@@ -38,15 +37,7 @@ def wmmse_beams(channels: Complexes, power_w: float, noise_w: float, rounds: int
 
     `rounds` caps the iteration from each start. A user who is best left unserved gets a zero beam.
     """
-    duals = power_w * wmmse_shares(channels, power_w, noise_w, rounds)[0]
-    directions = structured_beams(channels, np.ones_like(duals), duals, noise_w)
-    # The downlink powers that give every user its uplink SINR solve a linear system.
-    identity = np.eye(duals.shape[-1])
-    leaks = np.abs(channels.conj() @ directions.swapaxes(-1, -2)) ** 2 * (1 - identity) / noise_w
-    uplink_noise = 1 + duals[..., None, :] @ leaks
-    system = identity * uplink_noise - leaks * duals[..., None, :]
-    powers = duals * np.abs(np.linalg.solve(system, np.ones_like(duals)[..., None])[..., 0])
-    return directions * np.sqrt(power_w * powers / powers.sum(axis=-1, keepdims=True))[..., None]
+    return share_beams(channels, wmmse_shares(channels, power_w, noise_w, rounds)[0], power_w, noise_w)
 
 
 def wmmse_shares(channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS) -> tuple[Floats, Floats]:
@@ -79,11 +70,7 @@ def _uplink_rate(gram: Complexes, shares: Floats, swept: Complexes) -> float:
     for i in range(users):
         for j in range(users):
             swept[i, j] = gram[i, j]
-        if shares[i] > 0:
-            swept[i, i] += 1 / shares[i]
-    for k in range(users):
-        if shares[k] > 0:
-            eliminate(swept, k, max(swept[k, k].real, 1 / shares[k]))
+    invert_on_served(swept, shares)
     rate = 0.0
     for k in range(users):
         if shares[k] > 0:
@@ -291,14 +278,6 @@ def _solve_batch(
     starts: Floats,
 ) -> None:
     gram, swept = matrices[0], matrices[1]
-    batch, users, antennas = channels.shape
-    for item in range(batch):
-        for i in range(users):
-            for j in range(i + 1):
-                product = 0j
-                for n in range(antennas):
-                    product += channels[item, i, n] * channels[item, j, n].conjugate()
-                gram[i, j], gram[j, i] = product, product.conjugate()
-            # As in `structured_beams`: users with the very same channel stay solvable at any SNR.
-            gram[i, i] *= 1 + 1e-14
+    for item in range(len(channels)):
+        fill_gram(channels[item], gram)
         rates[item] = _solve(gram, rounds, switches, shares[item], swept, work, starts)

@@ -1,6 +1,8 @@
 """The `fas` command. Each command imports its heavy libraries when it runs, so `--help` is quick."""
 
+import atexit
 import functools
+import gc
 import importlib
 import sys
 from collections.abc import Callable
@@ -49,6 +51,8 @@ for name in COMMANDS:
 
 def main() -> None:
     streams.accept_any_text()
+    # At exit, Python would spend seconds looking for garbage among the objects of torch and Ray.
+    atexit.register(gc.freeze)
     try:
         with sigterm_raising(KeyboardInterrupt()), writable_caches(), printing_notes():
             try:

@@ -89,8 +89,10 @@ def _show(run: "RunFolder", result: dict[str, Any], as_json: bool) -> None:
 
     evaluation = evaluation_of(Policy.load(run.path))
     save_figure(evaluation.figure(), run.picture_file)
-    record = result | evaluation.summary(common.watch) | {"run": str(run.path)}
+    record = evaluation.with_summary(result, common.watch) | {"run": str(run.path)}
     common.print_json(record) if as_json else print_blocks(evaluation.summary_blocks(record))
     console = common.stderr if as_json else common.stdout
     console.print(f"\nTrained for {result['env_steps']:,} steps in {result['seconds']:.0f} s.")
+    if "best_seen" in result:
+        console.print(f"Action:  {run.settings.action}")
     console.print(f"Picture: {run.picture_file}\nCurves:  {common.tensorboard_command(run.path)}")

@@ -62,17 +62,40 @@ def ray_session(address: str | None = None, **local_options: Any) -> Iterator[No
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     if address != "local":
         _warn_if_unused(local_options, f"the cluster at {address} is joined")
-    with (
-        environment(_QUIET),
-        log_level("ray", logging.ERROR),
-        sigterm_raising(SystemExit(128 + signal.SIGTERM)),
-        _started(local_options) if address == "local" else _joined(address),
-    ):
+    with _quiet_and_stoppable(), _started(local_options) if address == "local" else _joined(address):
         _open_address = address
         try:
             yield
         finally:
             _open_address = None
+
+
+@contextlib.contextmanager
+def session_without_workers(address: str | None) -> Iterator[None]:
+    """For RLlib in this process alone. Unless a Ray is running or was named, none is started, which saves seconds."""
+    with caller_state_kept():
+        import ray
+        from ray._private import auto_init_hook
+
+    if ray.is_initialized() or address or os.environ.get("RAY_ADDRESS"):
+        with ray_session(address):
+            yield
+        return
+    with contextlib.ExitStack() as undo:
+        # RLlib puts its config into the object store, for remote env runners that it does not have.
+        undo.callback(setattr, ray, "put", ray.put)
+        ray.put = lambda value: value  # type: ignore[assignment, misc]
+        # Any other call must fail, and not start a Ray that bypasses this module.
+        undo.callback(setattr, auto_init_hook, "enable_auto_connect", auto_init_hook.enable_auto_connect)
+        auto_init_hook.enable_auto_connect = False
+        undo.enter_context(_quiet_and_stoppable())
+        yield
+
+
+@contextlib.contextmanager
+def _quiet_and_stoppable() -> Iterator[None]:
+    with environment(_QUIET), log_level("ray", logging.ERROR), sigterm_raising(SystemExit(128 + signal.SIGTERM)):
+        yield
 
 
 def session_address() -> str | None:

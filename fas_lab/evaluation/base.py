@@ -68,9 +68,17 @@ class Evaluation(ABC):
     def summary(self, watch: Watch = unwatched) -> Record:
         """What `fas train --json` adds to the result."""
 
+    def at_equal_samples(self, env_steps: int) -> Record:
+        """What it also adds about methods that get as many samples as a training of `env_steps` had."""
+        return {}
+
+    def with_summary(self, result: Mapping[str, Any], watch: Watch = unwatched) -> Record:
+        """A training's `result` with all that is said beside it."""
+        return {**result} | self.summary(watch) | self.at_equal_samples(result["env_steps"])
+
     @abstractmethod
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
-        """The result and the `summary` together, for a reader."""
+        """The record of `with_summary`, for a reader."""
 
     @abstractmethod
     def reference_rate(self) -> float:

@@ -19,6 +19,7 @@ from fas_lab.process.state import caller_state_kept
 from fas_lab.reports.page import Page
 from fas_lab.reports.subject import open_subject, read_policy
 from fas_lab.reports.swept import SweptRates, swept_rates
+from fas_lab.runs.folder import RESULT_FILE, read_result
 from fas_lab.storage.output import require_writable, write_bytes
 from fas_lab.storage.store import Store
 from fas_lab.sweeps.folder import SweepFolder
@@ -216,9 +217,17 @@ def _add_best(page: Page, folder: SweepFolder, trial: Trial) -> None:
     drawn = ", drawn on the first unseen draw" if evaluation.draws else ""
     page.paragraph(f"The policy in {folder.store.locate(folder.place(trial, ''))}{drawn}.")
     page.picture(rendered(evaluation.figure()), "The best policy at work")
-    page.blocks(evaluation.summary_blocks(evaluation.result() | evaluation.summary()))
+    page.blocks(evaluation.summary_blocks(evaluation.with_summary(_result(folder, trial, evaluation))))
     page.heading("Its scenario and settings")
     page.table(["key", "value"], _flat(policy.scenario.to_dict() | trial.settings.to_dict()))
+
+
+def _result(folder: SweepFolder, trial: Trial, evaluation: Evaluation) -> dict[str, Any]:
+    """What the trial's result.json holds, or the same for its policy so far."""
+    if (state := folder.state(trial)).status != "finished":
+        return evaluation.result() | {"env_steps": state.numbers["env_steps"]}
+    with folder.store.reading(folder.place(trial, RESULT_FILE)) as file:
+        return read_result(file, evaluation.scenario)
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:

@@ -96,9 +96,7 @@ class RunFolder:
     def result(self) -> dict[str, Any] | None:
         """What the finished run gave, or None while it is unfinished."""
         file = self.path / RESULT_FILE
-        ends_in_design = task_class(task_name(self.scenario)).ends_in_design
-        own = ("rates", "positions", "beams", "best_seen") if ends_in_design else ("interval", "draws")
-        return read_record(file, "sum_rate", "env_steps", "seconds", *own) if exists(file) else None
+        return read_result(file, self.scenario) if exists(file) else None
 
     def write_result(self, result: Mapping[str, Any]) -> None:
         write_record(self.path / RESULT_FILE, result)
@@ -131,6 +129,13 @@ class RunFolder:
             except storage.DamagedFile:
                 damaged.append(file)
         return None, damaged
+
+
+def read_result(file: Path, scenario: Scenario) -> dict[str, Any]:
+    """The result of a training on `scenario`. One that lacks what its task gives is an `InputError`."""
+    ends_in_design = task_class(task_name(scenario)).ends_in_design
+    own = ("rates", "positions", "beams", "best_seen") if ends_in_design else ("interval", "draws")
+    return read_record(file, "sum_rate", "env_steps", "seconds", *own)
 
 
 @contextlib.contextmanager

@@ -2,15 +2,16 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from algorithms.settings import resolve_settings
+from fas_env.channels.own import OwnSourceKeys
 from fas_env.inputs.home import user_path
 from fas_env.scenario import Scenario, load_scenario
 from fas_lab.cluster.gpus import check_gpus
-from fas_lab.cluster.launcher import ray_session, without_ray_notices
+from fas_lab.cluster.launcher import ray_session, session_without_workers, without_ray_notices
 from fas_lab.cluster.resources import bundles, require_resources
 from fas_lab.cluster.waiting import explained_if_slow
 from fas_lab.process.signals import stop_requests
@@ -44,10 +45,12 @@ def train(
         What the run's result.json holds, such as `sum_rate` in bps/Hz, `env_steps` and `seconds`.
     """
     loaded = load_scenario(scenario)
-    resolved = resolve_settings(loaded, settings)
     if resume:
-        return complete(RunFolder.open(user_path(out)).resumed(loaded, resolved), address)
-    run = RunFolder.create(user_path(out), loaded, resolved)
+        run = RunFolder.open(user_path(out))
+        # The default action may have changed since the run began.
+        resolved = resolve_settings(loaded, {"action": run.settings.action} | settings)
+        return complete(run.resumed(loaded, resolved), address)
+    run = RunFolder.create(user_path(out), loaded, resolve_settings(loaded, settings))
     try:
         return complete(run, address)
     except Exception:
@@ -70,9 +73,7 @@ def complete(
             warn(warning)
         for file in damaged:
             warn(f"{file} is damaged; going on from {'an earlier checkpoint' if checkpoint else 'the start'}")
-        with without_ray_notices(), ray_session(address):
-            require_resources(run.settings)
-            check_gpus([run.settings], warn)
+        with without_ray_notices(), _ray_for(run, address, warn):
             from fas_lab.runs.training import Training  # Importing RLlib takes seconds.
 
             _, *remote = bundles(run.settings)
@@ -80,6 +81,21 @@ def complete(
                 training = Training(run, checkpoint)
             with contextlib.closing(training), advising("when that is put right, go on with --resume"):
                 return _step_to_end(training, on_step)
+
+
+@contextlib.contextmanager
+def _ray_for(run: RunFolder, address: str | None, warn: Callable[[str], None]) -> Iterator[None]:
+    """As much of Ray as the run needs, once it is clear that its workers can be placed."""
+    own, *remote = bundles(run.settings)
+    may_call_ray = isinstance(run.scenario.channel, OwnSourceKeys)
+    if not (remote or own["GPU"] or may_call_ray):
+        with session_without_workers(address):
+            yield
+        return
+    with ray_session(address):
+        require_resources(run.settings)
+        check_gpus([run.settings], warn)
+        yield
 
 
 def _step_to_end(training: "Training", on_step: Callable[["Training"], None]) -> dict[str, Any]:

@@ -43,14 +43,14 @@ class Training:
 
     @property
     def is_done(self) -> bool:
-        return self.algorithm.progress.iteration >= self._iterations
+        return self.algorithm.progress.iteration >= self._iterations or self.algorithm.is_settled
 
     @property
     def is_due_for_saving(self) -> bool:
         return time.monotonic() - self._saved_at >= self.run.settings.checkpoint_seconds
 
     def step(self) -> None:
-        """One iteration. It adds a row if the deterministic policy was evaluated, as it is at a phase's end."""
+        """One iteration or round. It adds a row if the deterministic policy was evaluated, as at a phase's end."""
         started = time.perf_counter()
         result = self.algorithm.train()
         ends_start = result["phase"] != self.algorithm.phase and self.algorithm.has_reference

@@ -121,6 +121,7 @@ def test_a_result_that_lacks_its_design_is_named(copy, fas):
         ("group_size=1", "at least 2"),
         ("group_size=7e6", "limit"),
         ("action=raw", "'ports' or 'joint'"),
+        ("hidden=[]", "at least one layer"),
         ("iterations", "KEY=VALUE"),
         ("frequency_ghz=5e9", "Hz"),
         ("num_env_runners=50", "CPU"),

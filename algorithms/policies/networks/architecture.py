@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from torch import nn
 
 from algorithms.policies.distribution import ActionLayout
+from algorithms.policies.networks.weights import Weights
 
 NETWORKS = {
     "mlp": "algorithms.policies.networks.mlp:MLP",
     "scorer": "algorithms.policies.networks.scorer:SCORER",
+    "table": "algorithms.policies.networks.table:TABLE",
 }
 DEFAULT_NETWORK = "mlp"
 
@@ -81,6 +83,15 @@ class Actor(nn.Module):
         """
         inputs = self(torch.as_tensor(observations, dtype=torch.float32))
         return self.layout.from_logits(inputs).mode(len(observations)).numpy()
+
+    def restart_weights(self, parent: Weights | None, rng: np.random.Generator) -> Weights:
+        """The weights from which a round of training starts again. Only some kinds of network can give them.
+
+        Args:
+            parent: A trained policy's weights, to be partly forgotten. With None, the result is untrained.
+            rng: Draws what is forgotten.
+        """
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,92 @@
-"""The two ways in which `IndoorFAS-v0` reads an action. Both are flat boxes in [-1, 1]."""
+"""The ways in which `IndoorFAS-v0` reads an action, and the settings that suit each. All are flat boxes in [-1, 1]."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 
+from fas_env.apertures.track import Track
 from fas_env.arrays import Complexes, Floats, Mask
+from fas_env.channels.source import World
+from fas_env.envs.fixed.lattice import TrackLattice
 from fas_env.envs.options import EnvOptions
+from fas_env.errors import InputError
 from fas_env.link.beamforming import structured_beams, total_power
+from fas_env.link.duality import share_beams
 from fas_env.scenario import Scenario
 
 _MIN_THETA_RANGE = 1e-6
+_SHARE_SETTINGS = {
+    "iterations": 3600,
+    "restart_interval": 12,
+    "init_steps": 4800,
+    "updates": 1,
+    "hidden": (),
+    "learning_rate": 1.3,
+    "final_lr_ratio": 0.5,
+    "std_lr_ratio": 0.08,
+    "momentum": 0.0,
+    "initial_std": 0.3,
+    "entropy_coeff": 0.0,
+    "sharpness": 50.0,
+}
+_JOINT_SETTINGS = {
+    "iterations": 2000,
+    "group_size": 300,
+    "entropy_coeff": 0.0,
+    "learning_rate": 9.46e-4,
+    "final_lr_ratio": 1e-3,
+    "std_lr_ratio": 0.15,
+    "sharpness": 0.0,
+    "updates": 1,
+}
 
 
-class PortActions:
-    """N ports, each antenna's offset from its port, K power weights and K dual weights. Every action is feasible."""
+class ActionReader(ABC):
+    """Turns actions (B, size) into positions and beams."""
+
+    network: ClassVar[str] = "mlp"
+    is_blind: ClassVar[bool] = False
+    """Whether its policy needs no observation."""
+    size: int
+    choices: tuple[int, int] = (0, 0)
+
+    @abstractmethod
+    def __init__(self, scenario: Scenario, options: EnvOptions) -> None: ...
+
+    @classmethod
+    def default_settings(cls, scenario: Scenario, options: EnvOptions) -> dict[str, Any]:
+        return {}
+
+    @abstractmethod
+    def positions(self, actions: Floats) -> Floats:
+        """Feasible positions (B, N, D) in metres."""
+
+    @abstractmethod
+    def beams(self, actions: Floats, channels: Complexes) -> Complexes:
+        """Beams (B, K, N) within the power budget, for the `channels` (B, K, N) at those positions."""
+
+    def is_feasible(self, actions: Floats) -> Mask:
+        """Whether each action kept the constraints before it was projected."""
+        return np.ones(len(actions), dtype=bool)
+
+    def quickened(self, world: World) -> World:
+        """`world`, which may now serve only the results of `positions`."""
+        return world
+
+
+class PortActions(ActionReader):
+    """N ports, each antenna's offset from its port, K power weights and K dual weights."""
+
+    _WEIGHTS_PER_USER = 2
 
     def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
         self._scenario, self._aperture = scenario, scenario.aperture
         self._ports = self._aperture.ports(options.ports)
         self._antennas, self._users = scenario.antennas.count, len(scenario.receivers)
         self._weights_from = self._antennas * (1 + self._aperture.freedom)
-        self.size = self._weights_from + 2 * self._users
-        self.choices: tuple[int, int] = (self._antennas, len(self._ports))
+        self.size = self._weights_from + self._WEIGHTS_PER_USER * self._users
+        self.choices = (self._antennas, len(self._ports))
 
     def positions(self, actions: Floats) -> Floats:
         count, ports = self._antennas, self._ports
@@ -32,14 +99,44 @@ class PortActions:
         watts = self._scenario.power_w * weights / weights.sum(axis=-1, keepdims=True)
         return structured_beams(channels, watts[:, 0], watts[:, 1], self._scenario.noise_w)
 
-    def is_feasible(self, actions: Floats) -> Mask:
-        return np.ones(len(actions), dtype=bool)
+
+class ShareActions(PortActions):
+    """N ports, each antenna's offset from its port, and K weights for the users' shares of the power."""
+
+    network, is_blind = "table", True
+    _WEIGHTS_PER_USER = 1
+
+    def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
+        if options.trajectory_length > 1:
+            raise InputError("trajectory_length: action=shares has one step; leave it out, or set action=ports")
+        super().__init__(scenario, options)
+        self._lattice = TrackLattice.fitting(self._aperture) if isinstance(self._aperture, Track) else None
+
+    @classmethod
+    def default_settings(cls, scenario: Scenario, options: EnvOptions) -> dict[str, Any]:
+        antennas, users = scenario.antennas.count, len(scenario.receivers)
+        choices = antennas * len(scenario.aperture.ports(options.ports))
+        # A larger group finds more among many ports, and the peaks multiply with the antennas and the users.
+        group_size = min(max(round(0.4 * choices, -2), 400), 600)
+        return _SHARE_SETTINGS | {"group_size": int(group_size), "patience": max(2 * antennas**2 * users, 16)}
+
+    def positions(self, actions: Floats) -> Floats:
+        positions = super().positions(actions)
+        return self._lattice.snapped(positions) if self._lattice else positions
+
+    def beams(self, actions: Floats, channels: Complexes) -> Complexes:
+        entries = actions[:, self._weights_from :]
+        # Flat near equal shares, which are best at high SNR, and steep enough to switch a user off.
+        weights = np.maximum(1 + entries * (0.4 + 1.5 * entries**2), 1e-12)
+        shares = weights / weights.sum(axis=-1, keepdims=True)
+        return share_beams(channels, shares, self._scenario.power_w, self._scenario.noise_w)
+
+    def quickened(self, world: World) -> World:
+        return self._lattice.remembering(world, self._users) if self._lattice else world
 
 
-class JointActions:
+class JointActions(ActionReader):
     """The paper's action: N angles θ, then the K × N complex beam weights as (re, im) in units of √power_w."""
-
-    choices = (0, 0)
 
     def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
         self._power_w, self._track = scenario.power_w, scenario.require_track("action=joint")
@@ -48,6 +145,12 @@ class JointActions:
         self._anchor = scenario.receiver_points[0, :2]
         self._theta_range = self._track.theta([0, self._track.length], self._anchor)
         self.size = self._antennas * (1 + 2 * self._users)
+
+    @classmethod
+    def default_settings(cls, scenario: Scenario, options: EnvOptions) -> dict[str, Any]:
+        # A position must be sampled well within a wavelength, or no beam can learn a null.
+        deviation = min(0.3 * scenario.wavelength / scenario.require_track("action=joint").length, 0.02)
+        return _JOINT_SETTINGS | {"initial_std": float(f"{deviation:.1g}")}
 
     def positions(self, actions: Floats) -> Floats:
         return self._track.points(self._track.project(self._raw_distances(actions)))
@@ -73,4 +176,4 @@ class JointActions:
         return np.sqrt(self._power_w) * (parts[..., 0] + 1j * parts[..., 1])
 
 
-ACTIONS: dict[str, type[PortActions] | type[JointActions]] = {"ports": PortActions, "joint": JointActions}
+ACTIONS: dict[str, type[ActionReader]] = {"shares": ShareActions, "ports": PortActions, "joint": JointActions}

@@ -1,7 +1,7 @@
 """The task for fixed receivers."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -19,26 +19,17 @@ from fas_env.scenario import Scenario
 _OBSERVED_WALLS = 8
 _OBSERVATION_LIMIT = 10.0
 _SCALE_SAMPLES = 64
-_JOINT_SETTINGS = {
-    "iterations": 2000,
-    "group_size": 300,
-    "entropy_coeff": 0.0,
-    "learning_rate": 9.46e-4,
-    "final_lr_ratio": 1e-3,
-    "std_lr_ratio": 0.15,
-    "sharpness": 0.0,
-    "updates": 1,
-}
 
 
 class FixedTask(Task):
     """Each step sets all N positions and all K beams. The last step's sum-rate is the reward.
 
-    | action, `ports` | size | meaning |
+    | action, `shares` or `ports` | size | meaning |
     | --- | --- | --- |
     | port | N | [-1, 1] cut into equal bins, one for each port |
     | offset | N on a track, 0 on a table | from the port, in port spacings |
-    | power, dual | K, K | each user's share of `power_w` goes with 1 + the entry |
+    | share, with `shares` | K | each user's share of the uplink power goes with 1 + 0.4 a + 1.5 a³, for the entry a |
+    | power, dual, with `ports` | K, K | each user's share of `power_w` goes with 1 + the entry |
 
     | action, `joint` | size | meaning |
     | --- | --- | --- |
@@ -52,11 +43,12 @@ class FixedTask(Task):
     | channels | 2 K N | real and imaginary parts, over each receiver's RMS gain on the aperture |
     | progress | 1 | the share of the episode that has passed |
 
-    An episode starts with the antennas spread evenly.
+    An episode starts with the antennas spread evenly. With `shares` it has one step, so the policy always acts in the
+    same state, and the observation is the progress alone.
     """
 
-    network = "mlp"
     own_options = frozenset({"action", "trajectory_length", "ports", "infeasible", "penalty"})
+    preferred_options: ClassVar[Mapping[str, Any]] = {"action": "shares"}
     policy_method = "design"
     ends_in_design = True
     validation_episodes = validation_interval = 1
@@ -73,7 +65,8 @@ class FixedTask(Task):
         self._home_aperture = home.aperture
         self.horizon = options.trajectory_length
         self.actions = ACTIONS[options.action](home, options)
-        self.choices = self.actions.choices
+        self.choices, self.network = self.actions.choices, self.actions.network
+        self._tried_world = self._world if self._is_visiting else self.actions.quickened(self._world)
         self._layout = _describe_layout(scenario if scenario.room and self.trained_on.room else self.trained_on)
         samples = self.aperture.ports(_SCALE_SAMPLES if self.aperture.freedom else None).points
         rms = np.sqrt(np.mean(np.abs(self._world.channels(samples)) ** 2, axis=-1, keepdims=True))
@@ -86,11 +79,7 @@ class FixedTask(Task):
 
     @classmethod
     def default_settings(cls, scenario: Scenario, options: EnvOptions, has_critic: bool) -> dict[str, Any]:
-        if options.action != "joint":
-            return {}
-        # A position must be sampled well within a wavelength, or no beam can learn a null.
-        deviation = min(0.3 * scenario.wavelength / scenario.require_track("action=joint").length, 0.02)
-        return _JOINT_SETTINGS | {"initial_std": float(f"{deviation:.1g}")}
+        return ACTIONS[options.action].default_settings(scenario, options)
 
     @classmethod
     def carried_over(cls, before: Scenario, options: EnvOptions, after: Scenario) -> dict[str, Any]:
@@ -116,7 +105,7 @@ class FixedTask(Task):
         bounded = np.clip(actions.astype(float), -1, 1)
         self.steps_taken += 1
         self.positions = self._on_aperture(self.actions.positions(bounded))
-        channels = self._world.channels(self.positions)
+        channels = self._tried_world.channels(self.positions)
         observations = self._observe(self.positions, channels)
         if self.steps_taken < self.horizon:
             return Step(observations, np.zeros(len(actions)))
@@ -143,6 +132,8 @@ class FixedTask(Task):
 
     def _observe(self, positions: Floats, channels: Complexes) -> Observations:
         count = len(positions)
+        if self.actions.is_blind:
+            return np.full((count, 1), self.steps_taken / self.horizon, np.float32)
         scaled = (channels * self._channel_scale).reshape(count, -1)
         places = self._home_aperture.normalized(positions[..., : self._home_aperture.dimensions])
         varying = np.concatenate([places, scaled.real, scaled.imag], axis=1, dtype=np.float32)
