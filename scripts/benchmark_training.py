@@ -65,12 +65,13 @@ def main() -> None:
     print("The policy, random search and the untrained policy are given as their shortfall from search, in bps/Hz.")
     header("case", "N, K", "search", "policy", "worst seed", "random search", "untrained", "steps", "longest (s)")
     for case in options.cases:
-        scenario = drawn_case(*SIZES[case], np.random.default_rng([options.draw, case]))
+        antennas, receivers = SIZES[case]
+        scenario = drawn_case(antennas, receivers, np.random.default_rng([options.draw, case]))
         best = search(scenario).sum_rate
         *rates, steps, seconds = zip(*(measured(scenario, options.algo, s) for s in range(options.seeds)), strict=True)
         policy, random, untrained = map(statistics.median, rates)
         shortfalls = (f"{best - rate:.3f}" for rate in (policy, min(rates[0]), random, untrained))
-        size = "{}, {}".format(*SIZES[case])
+        size = f"{antennas}, {receivers}"
         row(case, size, f"{best:.3f}", *shortfalls, f"{statistics.median(steps):,.0f}", f"{max(seconds):.0f}")
 
 

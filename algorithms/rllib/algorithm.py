@@ -2,22 +2,18 @@
 
 import contextlib
 import copy
-import functools
-import itertools
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
-from ray.rllib.callbacks.utils import make_callback
 from ray.rllib.core import ALL_MODULES, COMPONENT_EVAL_ENV_RUNNER, COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
-from ray.rllib.env.env_runner_group import EnvRunnerGroup
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import (
     ENV_RUNNER_RESULTS,
@@ -31,33 +27,20 @@ from ray.tune import Trainable
 from algorithms.errors import TrainingError
 from algorithms.logs import log_level
 from algorithms.policies.networks import Actor, Weights, weights_of
-from algorithms.rllib.isolation import Isolation
+from algorithms.rllib import evaluation
+from algorithms.rllib.isolation import Isolation, isolated
 from algorithms.rllib.learner import learner_threads
 from algorithms.rllib.module import actor_of
 from algorithms.rllib.restarts import Restarts
-from algorithms.rllib.results import BatchReport, episode_results, iteration_results, merged
+from algorithms.rllib.results import BatchReport, iteration_results, merged
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.runner import Components
 from algorithms.rllib.sampling import sample_at_least, sample_episodes
 
 # Training draws env seeds from 2³² up, which leaves the smaller ones unseen for evaluation.
 _TRAINING_SEEDS = (2**32, 2**63)
-_FIRST_VALIDATION_SEED = 2**31
 
-_Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-_Method = Callable[Concatenate[Any, _Arguments], _Result]
-
-
-def isolated(method: _Method[_Arguments, _Result]) -> _Method[_Arguments, _Result]:
-    """Makes a method of an `OnPolicyAlgorithm` leave its caller's global state alone."""
-
-    @functools.wraps(method)
-    def call(self: "OnPolicyAlgorithm", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with self._isolation.active():
-            return method(self, *args, **kwargs)
-
-    return call
 
 
 @dataclass
@@ -244,7 +227,7 @@ class OnPolicyAlgorithm(Algorithm):
     @isolated
     def deterministic_return(self) -> float:
         """The mean return of the likeliest actions, from starts that training never draws."""
-        seeds = range(_FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + self.config.deterministic_episodes)
+        seeds = [evaluation.FIRST_VALIDATION_SEED + index for index in range(self.config.deterministic_episodes)]
         return float(self.env_runner.sample(env_seeds=seeds).returns.mean())
 
     @isolated
@@ -254,33 +237,7 @@ class OnPolicyAlgorithm(Algorithm):
         Returns:
             The episodes' returns and lengths under `env_runners`, or what a `custom_evaluation_function` gave.
         """
-        config = self.config
-        if self.eval_env_runner_group is None:
-            self.eval_env_runner_group = EnvRunnerGroup(config=self.evaluation_config)
-        runners = self.eval_env_runner_group
-        runners.local_env_runner.set_state(self.env_runner.get_state())
-        arguments = {"algorithm": self, "metrics_logger": self.metrics}
-        make_callback("on_evaluate_start", self.callbacks, config.callbacks_on_evaluate_start, kwargs=arguments)
-        if config.custom_evaluation_function:
-            runners.sync_weights(timeout_seconds=None)
-            results, _env_steps, _agent_steps = config.custom_evaluation_function(self, runners)
-        else:
-            rollout = self._evaluation_episodes()
-            results = {ENV_RUNNER_RESULTS: episode_results(rollout.returns, rollout.lengths)}
-        arguments["evaluation_metrics"] = results
-        make_callback("on_evaluate_end", self.callbacks, config.callbacks_on_evaluate_end, kwargs=arguments)
-        return results
-
-    def _evaluation_episodes(self) -> Rollout:
-        config, env_seeds = self.evaluation_config, itertools.count(_FIRST_VALIDATION_SEED)
-        action_seed = np.random.SeedSequence(self._entropy) if config.explore else None
-
-        def sample(count: int) -> Rollout:
-            return sample_episodes(self.eval_env_runner_group, np.fromiter(env_seeds, np.int64, count), action_seed)
-
-        if config.evaluation_duration_unit == "episodes":
-            return sample(config.evaluation_duration)
-        return sample_at_least(config.evaluation_duration, sample, first_count=1)
+        return evaluation.evaluate(self, np.random.SeedSequence(self._entropy))
 
     def actor_weights(self) -> Weights:
         """A copy of the policy's weights, without the critic's."""

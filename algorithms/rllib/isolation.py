@@ -7,9 +7,11 @@ which is swapped in for each call.
 # ruff: noqa: NPY002
 
 import contextlib
+import functools
 import os
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import torch
@@ -17,6 +19,10 @@ from numpy.random.mtrand import get_bit_generator, set_bit_generator
 
 # Seeding sets the first on a CUDA build of torch, and making an optimiser sets the second.
 _VARIABLES = ("CUBLAS_WORKSPACE_CONFIG", "TORCHINDUCTOR_CACHE_DIR")
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_Method = Callable[Concatenate[Any, _Arguments], _Result]
 
 
 class _GlobalState:
@@ -80,3 +86,14 @@ class Isolation:
             # Swapping bit generators is far quicker than copying their state, but drops a cached Gaussian draw.
             if numpy_state["has_gauss"]:
                 np.random.set_state(numpy_state)
+
+
+def isolated(method: _Method[_Arguments, _Result]) -> _Method[_Arguments, _Result]:
+    """Makes a method run in its object's `_isolation`, so that it leaves its caller's global state alone."""
+
+    @functools.wraps(method)
+    def call(self: Any, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        with self._isolation.active():
+            return method(self, *args, **kwargs)
+
+    return call

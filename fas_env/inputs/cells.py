@@ -1,5 +1,7 @@
-"""Numbers and comments in the cells of a CSV file, as people and spreadsheets write them."""
+"""The rows of a CSV file, and the numbers and comments in its cells, as people and spreadsheets write them."""
 
+import csv
+import io
 import re
 
 from fas_env.errors import InputError
@@ -7,6 +9,19 @@ from fas_env.errors import InputError
 NUMBER = re.compile(r"[-+]?(\d[\d.,' ]{0,40}|[.,]\d{1,40})(e[-+]?\d+)?", re.IGNORECASE)
 # A spreadsheet's errors, such as #N/A and #DIV/0!, are no comments.
 COMMENT = re.compile(r"//|#(?!#*$|[A-Z/0]+[!?]?$)")
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+def filled_rows(text: str, delimiter: str) -> list[Row]:
+    """The rows that are not empty. Cells lose their spaces, and the apostrophe that marks text in a spreadsheet."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip().lstrip("'") for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} is no row of a table: {error}") from None
+    return [(line, cells) for line, cells in rows if any(cells)]
 
 
 def cell_number(line: int, cell: str, mark: str) -> float:

@@ -3,11 +3,11 @@
 import copy
 import reprlib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from fas_env.errors import InputError, suggest
+from fas_env.errors import InputError, check_format_version, suggest
 from fas_env.inputs.textfile import parse_yaml
 
 MAX_COORDINATE_M = 1e7
@@ -63,6 +63,21 @@ class Model(BaseModel):
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `from_dict` turns back into an equal record."""
         return self.model_dump(mode="json", exclude_none=True)
+
+
+class StoredModel(Model):
+    """A record with a `format_version`. A later version is refused before any of its keys is."""
+
+    newest_version: ClassVar[int]
+    stored_name: ClassVar[str]
+    """What a message calls it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable_version(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and "format_version" in data:
+            check_format_version(data, cls.newest_version, cls.stored_name)
+        return data
 
 
 def _follows_from_another(problem: Mapping[str, Any], problems: Iterable[Mapping[str, Any]]) -> bool:

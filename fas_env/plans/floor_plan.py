@@ -1,8 +1,8 @@
 """An imported plan as it is stored in a run folder and sent to workers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 import shapely
@@ -10,8 +10,7 @@ from pydantic import Field, model_validator
 
 from fas_env.arrays import Floats
 from fas_env.building.wall_bodies import MAX_THICKNESS_M
-from fas_env.errors import check_format_version
-from fas_env.inputs.schema import Count, Model, Point
+from fas_env.inputs.schema import Count, Point, StoredModel
 from fas_env.plans.options import Material, Thickness
 
 FORMAT_VERSION = 2
@@ -21,8 +20,11 @@ _Ring = Annotated[tuple[Point, ...], Field(min_length=3)]
 _Polygon = Annotated[tuple[_Ring, ...], Field(min_length=1)]
 
 
-class FloorPlan(Model):
+class FloorPlan(StoredModel):
     """Walls and floor in metres. It needs no file."""
+
+    newest_version = FORMAT_VERSION
+    stored_name = "the stored plan"
 
     # A plan that has none of the optional fields below is stored as format 1.
     format_version: Count = 1
@@ -86,13 +88,6 @@ class FloorPlan(Model):
         """Width and height of the box around the walls."""
         width, height = np.ptp(self.walls, axis=(0, 1)).round(6).tolist()
         return width, height
-
-    @model_validator(mode="before")
-    @classmethod
-    def _readable_version(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and "format_version" in data:
-            check_format_version(data, FORMAT_VERSION, "the stored plan")
-        return data
 
     @model_validator(mode="after")
     def _sound_geometry(self) -> Self:

@@ -1,7 +1,5 @@
 """Reads corners, or walls as x1, y1, x2, y2, from CSV as spreadsheets save it."""
 
-import csv
-import io
 import re
 from collections import defaultdict
 from contextlib import suppress
@@ -11,7 +9,7 @@ from itertools import pairwise
 import shapely
 
 from fas_env.errors import InputError
-from fas_env.inputs.cells import COMMENT, NUMBER, cell_number, decimal_mark
+from fas_env.inputs.cells import COMMENT, NUMBER, Row, cell_number, decimal_mark, filled_rows
 from fas_env.inputs.textfile import without_lookalikes
 from fas_env.plans.corners import outline
 from fas_env.plans.drawing import Drawing, Shapes
@@ -27,9 +25,6 @@ _ENDS = {"1": "1", "start": "1", "from": "1", "2": "2", "end": "2", "to": "2"}
 # East Asian keyboards type wide forms of ASCII.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _RING_HEADINGS = {"ring", "polygon", "room", "part", "shape"}
-
-# A line's number and its cells.
-_Row = tuple[int, list[str]]
 
 
 @dataclass
@@ -71,7 +66,7 @@ def read_table(text: str) -> Drawing:
     return Drawing(dict(layers), unit=columns.unit, notes=notes)
 
 
-def _layer_names(rows: list[_Row], column: int | None) -> tuple[list[str], list[str]]:
+def _layer_names(rows: list[Row], column: int | None) -> tuple[list[str], list[str]]:
     """Each row's layer, where a blank stands for the walls; and a note on how blank cells were read."""
     names = [_cell(cells, column) for _, cells in rows]
     if all(names) or not any(names):
@@ -96,20 +91,16 @@ def _filled_down(names: list[str]) -> list[str]:
     return filled
 
 
-def _rows(text: str, delimiter: str) -> list[_Row]:
+def _rows(text: str, delimiter: str) -> list[Row]:
     """The rows that are neither empty nor comments."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip().lstrip("'") for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: not a table of corners ({error})") from None
+    rows = filled_rows(text, delimiter)
     if delimiter == " ":
         # In `1.5, 2` the comma separates, so this is no row of a table with spaces.
         rows = [(line, [" ".join(cells)] if any(c.endswith(",") for c in cells) else cells) for line, cells in rows]
-    return [(line, cells) for line, cells in rows if any(cells) and not COMMENT.match(cells[0])]
+    return [(line, cells) for line, cells in rows if not COMMENT.match(cells[0])]
 
 
-def _find_columns(rows: list[_Row]) -> tuple[_Columns, list[_Row]]:
+def _find_columns(rows: list[Row]) -> tuple[_Columns, list[Row]]:
     """The columns by their headings or else by their content, and the rows below any title and headings."""
     for index, (_, cells) in enumerate(rows[:_SAMPLE_ROWS]):
         below = rows[index + 1 :]
@@ -139,7 +130,7 @@ def _find_columns(rows: list[_Row]) -> tuple[_Columns, list[_Row]]:
     return _Columns(filled, len(rows[0][1])), rows
 
 
-def _units_in(row: _Row, columns: _Columns) -> set[str] | None:
+def _units_in(row: Row, columns: _Columns) -> set[str] | None:
     """The coordinates' unit, which may be none, if this row under the headings is a row of units."""
     line, cells = row
     names = [_cell(cells, index).strip("[]()- ") for index in columns.coordinates]
@@ -174,7 +165,7 @@ def _by_headings(cells: list[str]) -> _Columns | None:
     return None
 
 
-def _numbers(rows: list[_Row], columns: list[int], delimiter: str) -> list[list[float]]:
+def _numbers(rows: list[Row], columns: list[int], delimiter: str) -> list[list[float]]:
     cells = [(line, _cell(row, column)) for line, row in rows for column in columns]
     for line, cell in cells:
         if not NUMBER.fullmatch(cell):

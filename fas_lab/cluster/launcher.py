@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import ipaddress
 import logging
 import os
 import signal
@@ -21,6 +20,7 @@ import tune_configs
 from algorithms.logs import log_level
 from fas_env.errors import InputError
 from fas_lab.cluster import local
+from fas_lab.cluster.addresses import host_and_port, is_same_head
 from fas_lab.process.signals import sigterm_blocked, sigterm_raising
 from fas_lab.process.state import caller_state_kept, environment
 
@@ -88,6 +88,7 @@ def session_without_workers(address: str | None) -> Iterator[None]:
         # Any other call must fail, and not start a Ray that bypasses this module.
         undo.callback(setattr, auto_init_hook, "enable_auto_connect", auto_init_hook.enable_auto_connect)
         auto_init_hook.enable_auto_connect = False
+        undo.enter_context(local.on_loopback())
         undo.enter_context(_quiet_and_stoppable())
         yield
 
@@ -111,7 +112,7 @@ def head_outlives_sigterm() -> bool:
         return True
     time.sleep(_HEAD_EXIT_S)
     try:
-        socket.create_connection(_host_and_port(ray.get_runtime_context().gcs_address), _HEAD_EXIT_S).close()
+        socket.create_connection(host_and_port(ray.get_runtime_context().gcs_address), _HEAD_EXIT_S).close()
     except OSError:
         return False
     return True
@@ -159,7 +160,7 @@ def _joined(address: str) -> Iterator[None]:
 
     if address != "auto":
         try:
-            socket.create_connection(_host_and_port(address), _CONNECT_TIMEOUT_S).close()
+            socket.create_connection(host_and_port(address), _CONNECT_TIMEOUT_S).close()
         except OSError as error:
             raise InputError(f"no Ray cluster answers at {address}: {error.strerror or error}") from None
     if local.has_own_token():
@@ -225,34 +226,12 @@ def _require_connected_to(address: str | None) -> None:
     if address in ("auto", "local"):
         is_same = (address == "local") == ray._private.worker._global_node.is_head()
     else:
-        is_same = _is_same_head(address, current)
+        is_same = is_same_head(address, current)
     if not is_same:
         raise InputError(
             f"address={address}: this process is already connected to the Ray at {current}; "
             "leave out the address to use that one, or end it first with ray.shutdown()"
         )
-
-
-def _is_same_head(address: str, current: str) -> bool:
-    import ray
-
-    (host, port), (current_host, current_port) = _host_and_port(address), _host_and_port(current)
-    try:
-        hosts = {str(entry[-1][0]) for entry in socket.getaddrinfo(host, port)}
-    except OSError:
-        return False
-    if any(ipaddress.ip_address(each).is_loopback for each in hosts):
-        hosts.add(ray.util.get_node_ip_address())
-    return port == current_port and current_host in hosts
-
-
-def _host_and_port(address: str) -> tuple[str, int]:
-    if "://" in address:
-        raise InputError(f"--address {address}: give the head node's HOST:PORT, or use `ray job submit`")
-    host, _, port = address.rpartition(":")
-    if not port.isdecimal() or int(port) >= 2**16:
-        raise InputError(f"--address {address}: expected HOST:PORT or auto")
-    return host.strip("[]"), int(port)
 
 
 def _warn_if_unused(local_options: dict[str, Any], reason: str) -> None:

@@ -57,12 +57,20 @@ def private_machine() -> Iterator[Path]:
         parent = tempfile.gettempdir()
         short_parent = parent if len(parent) <= _LONGEST_TEMP_PARENT or os.name == "nt" else "/tmp"
         scratch = tempfile.TemporaryDirectory(prefix="fas-", dir=short_parent, ignore_cleanup_errors=True)
-    # Ray read the variable when it was imported.
+    with scratch as temp, environment(variables), on_loopback():
+        reload_token()
+        yield Path(temp)
+
+
+@contextlib.contextmanager
+def on_loopback() -> Iterator[None]:
+    """Makes Ray take the loopback address for this machine's, and not look for a route to the outside."""
+    from ray._private import ray_constants
+
+    # Ray read its variable when it was imported.
     was_enabled, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
     try:
-        with scratch as temp, environment(variables):
-            reload_token()
-            yield Path(temp)
+        yield
     finally:
         ray_constants.ENABLE_RAY_CLUSTER = was_enabled
 

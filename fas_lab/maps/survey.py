@@ -1,7 +1,5 @@
 """Reads a survey of received power from CSV, as people and spreadsheets save it."""
 
-import csv
-import io
 import re
 import unicodedata
 from contextlib import suppress
@@ -12,7 +10,7 @@ import numpy as np
 
 from fas_env.arrays import Floats
 from fas_env.errors import InputError
-from fas_env.inputs.cells import COMMENT, NUMBER, cell_number, decimal_mark
+from fas_env.inputs.cells import COMMENT, NUMBER, Row, cell_number, decimal_mark, filled_rows
 from fas_env.inputs.textfile import read_text, without_lookalikes
 from fas_env.plans.units import METRES_PER, unit_name
 
@@ -29,9 +27,6 @@ _NOT_HEARD = {"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "null", "
 _UNIT_AFTER_NUMBER = re.compile(r"(?<=\d) ?(dbm|db|m)$", re.IGNORECASE)
 _LARGEST_DB = 300
 _EXPECTED = "it needs a row of headings such as x,y,rssi or x,y,z,power_dbm"
-
-# A line's number and its cells.
-_Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,17 +89,12 @@ def _parse(name: str, text: str, column: str | None) -> Survey:
     return Survey(name, points(""), power_dbm, points("tx_") if "tx_x" in metres else None)
 
 
-def _rows(text: str, delimiter: str) -> list[_Row]:
-    """The rows that are not empty."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip().lstrip("'") for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("```")]
+def _rows(text: str, delimiter: str) -> list[Row]:
+    """The rows, without the fences of a Markdown block."""
+    return [(line, cells) for line, cells in filled_rows(text, delimiter) if not cells[0].startswith("```")]
 
 
-def _split_off_headings(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+def _split_off_headings(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The headings, which may be below a title or in a comment, and the rows of data."""
     data = [row for row in rows if not COMMENT.match(row[1][0])]
     first_line, first = next((row for row in data if _count_numbers(row[1]) > 1), (0, []))

@@ -37,6 +37,7 @@ def test_neither_restarts_alone_nor_random_search_find_it(tmp_path):
 def test_the_command_settles_early_and_starts_no_ray(fas, tmp_path, monkeypatch):
     put = ray.put
     monkeypatch.setattr(ray, "init", pytest.fail)
+    monkeypatch.setattr(ray._private.services, "node_ip_address_from_perspective", pytest.fail)
     result = fas("train", "--out", tmp_path, "--json").json
     assert ray.put is put
     assert result["sum_rate"] == pytest.approx(46.059, abs=0.02) and result["env_steps"] <= 200_000

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from algorithms.policies.networks.architecture import Actor, Architecture, Network
 from algorithms.policies.networks.layers import POLICY_HEAD_GAIN
 from algorithms.policies.networks.weights import Weights
+from fas_env.arrays import Floats
 
 # Adam moves each parameter by about the learning rate, which is meant for the logits.
 _MEAN_GAIN = 0.3  # In initial standard deviations.
@@ -40,7 +41,8 @@ class TableActor(Actor):
     def restart_weights(self, parent: Weights | None, rng: np.random.Generator) -> Weights:
         """Some of the parent's choices stay likely, and the others become uniform."""
         choices, options, continuous = self.layout.choices, self.layout.options, self.layout.continuous
-        logits, means = POLICY_HEAD_GAIN * rng.standard_normal((choices, options)), np.zeros(continuous)
+        logits = POLICY_HEAD_GAIN * rng.standard_normal((choices, options))
+        means: Floats = np.zeros(continuous)
         if parent is not None:
             distances = abs(np.arange(options) - parent["logits"].argmax(axis=1)[:, None])
             is_kept = rng.random(choices) < rng.uniform(*_KEPT_SHARE)
@@ -48,7 +50,7 @@ class TableActor(Actor):
             # Without this, most restarts would find their way back to the parent.
             if not is_kept.all() and rng.random() < _BARRING_RESTARTS:
                 logits[:, distances[rng.choice(np.flatnonzero(~is_kept))] <= _BARRED_NEIGHBOURS] += _BARRED_LOGIT
-            means = parent["means"] * (rng.random(continuous) >= _FORGOTTEN_MEANS)
+            means = np.where(rng.random(continuous) < _FORGOTTEN_MEANS, means, parent["means"])
         weights = {"logits": logits, "means": means, "spread": np.zeros(continuous)}
         return {name: array.astype(np.float32) for name, array in weights.items()}
 

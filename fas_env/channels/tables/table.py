@@ -2,7 +2,6 @@
 
 import base64
 import copy
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -12,8 +11,8 @@ from pydantic import Field, model_validator
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.channels.tables.checks import check_distinct, check_gains, check_points, check_size, numeric
-from fas_env.errors import InputError, check_format_version
-from fas_env.inputs.schema import Count, Model, Number
+from fas_env.errors import InputError
+from fas_env.inputs.schema import Count, Number, StoredModel
 
 FORMAT_VERSION = 1
 
@@ -21,11 +20,14 @@ _Length = Annotated[Count, Field(ge=1)]
 _Base64 = Annotated[str, Field(repr=False)]
 
 
-class ChannelTable(Model):
+class ChannelTable(StoredModel):
     """The channel of each row (a receiver or a snapshot) at each port. It needs no file.
 
     Two tables are equal when their numbers are, whatever files they came from.
     """
+
+    newest_version = FORMAT_VERSION
+    stored_name = "the stored table"
 
     format_version: Count = FORMAT_VERSION
     name: str = "arrays"
@@ -113,13 +115,6 @@ class ChannelTable(Model):
 
     def _content(self) -> tuple[object, ...]:
         return self.shape, self.frequency_ghz, self.h_type, self.ports_base64, self.users_base64, self.h_base64
-
-    @model_validator(mode="before")
-    @classmethod
-    def _readable_version(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and "format_version" in data:
-            check_format_version(data, FORMAT_VERSION, "the stored table")
-        return data
 
     @model_validator(mode="after")
     def _sound_numbers(self) -> Self:
