@@ -1,4 +1,4 @@
-# Every algorithm with its default settings, in six rooms. Add --set action=joint for the paper's action.
+# Every algorithm with its default settings, in six rooms. Add --set action=ports or action=joint for those.
 seeds: [0, 1, 2, 3, 4]
 cases:
   - {scenario: paper, antennas.count: 2}

@@ -45,7 +45,7 @@ _STYLES = {
 
 
 def headline(request: Request) -> Outcome:
-    return _two_antennas(request, _TUNED, "this project's default settings")
+    return _two_antennas(request, _TUNED, "this project's settings for each action")
 
 
 def as_printed(request: Request) -> Outcome:
@@ -133,7 +133,7 @@ def _over(request: Request, key: str, label: str, values: Sequence[float]) -> Ou
     grid[0, 2].set_title("GRPO, joint: the group's best reward", loc="left")
     grid[0, 2].legend(frameon=False)
     legend_below(figure, grid[0, 0], len(_STYLES))
-    text = "The deterministic policy's sum-rate in bps/Hz, with default settings: median and range over seeds."
+    text = "The deterministic policy's sum-rate in bps/Hz, with each action's defaults: median and range over seeds."
     return Outcome(
         text, pa.Table.from_pylist(rows), figure, shown, _cut(modes) + "; 3 of 5 powers" * (key == "power_w")
     )

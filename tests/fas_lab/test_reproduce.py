@@ -1,5 +1,7 @@
 """`fas reproduce`, with trainings of two iterations."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -50,6 +52,18 @@ def test_an_interrupted_reproduction_goes_on_without_training_twice(fas, tmp_pat
     }
     assert rates.max()["WMMSE-GS"] == pytest.approx(45.963, abs=1e-3)
     assert "full was False, now True" in fas(*command, "--full").stderr
+
+
+@pytest.mark.usefixtures("local_ray")
+def test_an_ablation_gives_the_last_thirds_mean_with_its_interval(fas, tmp_path):
+    quick = ["iterations=6", "hidden=[8]", "init_steps=0", "action=joint", "seeds=[0,1]", "num_cpus_per_learner=2"]
+    done = fas("reproduce", "group-size", "--out", tmp_path, *(word for each in quick for word in ("--set", each)))
+    assert done.returncode == 0, done.stderr
+    curves = pd.read_parquet(tmp_path / "group-size.parquet").query("group_size == 50 and power_w == 1")
+    late = curves.query("iteration > 4").groupby("seed").sum_rate.mean()
+    shown = json.loads((tmp_path / "group-size.json").read_text())["shown"]
+    (row,) = (row for row in shown if (row["W"], row["group_size"]) == ("1", "50"))
+    assert len(shown) == 6 and row["policy"] == f"{late.mean():.1f} ± {12.706 * late.sem():.1f}"
 
 
 @pytest.mark.parametrize("full", [False, True])
