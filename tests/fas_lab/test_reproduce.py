@@ -1,12 +1,11 @@
 """`fas reproduce`, with trainings of two iterations."""
 
-import json
-
 import pandas as pd
+import pyarrow as pa
 import pytest
 
+from fas_lab.reproduction import ablations, sionna_table
 from fas_lab.reproduction import run as reproduction
-from fas_lab.reproduction import sionna_table
 from fas_lab.reproduction.sionna_room import why_unavailable
 
 QUICK = ["--set", "iterations=2", "--set", "hidden=[8]", "--set", "num_cpus_per_learner=2"]
@@ -54,16 +53,13 @@ def test_an_interrupted_reproduction_goes_on_without_training_twice(fas, tmp_pat
     assert "full was False, now True" in fas(*command, "--full").stderr
 
 
-@pytest.mark.usefixtures("local_ray")
-def test_an_ablation_gives_the_last_thirds_mean_with_its_interval(fas, tmp_path):
-    quick = ["iterations=6", "hidden=[8]", "init_steps=0", "action=joint", "seeds=[0,1]", "num_cpus_per_learner=2"]
-    done = fas("reproduce", "group-size", "--out", tmp_path, *(word for each in quick for word in ("--set", each)))
-    assert done.returncode == 0, done.stderr
-    curves = pd.read_parquet(tmp_path / "group-size.parquet").query("group_size == 50 and power_w == 1")
-    late = curves.query("iteration > 4").groupby("seed").sum_rate.mean()
-    shown = json.loads((tmp_path / "group-size.json").read_text())["shown"]
-    (row,) = (row for row in shown if (row["W"], row["group_size"]) == ("1", "50"))
-    assert len(shown) == 6 and row["policy"] == f"{late.mean():.1f} ± {12.706 * late.sem():.1f}"
+def test_an_ablation_gives_the_last_thirds_mean_and_drift_with_their_intervals():
+    seeds = [
+        pa.table({"iteration": range(7), "sum_rate": [99, 0, 0, 1, 3, late, late], "reward_max": [8] * 7})
+        for late in (4, 5, 6)
+    ]
+    # Student's quantile for three values is 4.30, and their standard error is 1 / √3.
+    assert ablations._late(seeds) == {"policy": "5.0 ± 2.5", "group's best reward": "8.0 ± 0.0", "drift": "3.0 ± 2.5"}
 
 
 @pytest.mark.parametrize("full", [False, True])

@@ -24,7 +24,12 @@ def test_the_likeliest_action_is_the_mode_of_the_weights_last_loaded(network, la
 
 @pytest.mark.parametrize(
     ("network", "message"),
-    [("cnn", "mlp, scorer or"), ("no.such:Net", "cannot import"), ("math:pi", "must be a Network"), ("scorer", "rows")],
+    [
+        ("cnn", "mlp, scorer, table or"),
+        ("no.such:Net", "cannot import"),
+        ("math:pi", "must be a Network"),
+        ("scorer", "rows"),
+    ],
 )
 def test_a_network_that_does_not_exist_or_fit_is_refused(network, message):
     with pytest.raises(ValueError, match=message):
