@@ -1,6 +1,6 @@
 """Measures the default training for fixed receivers on drawn cases, beside `search` and random search.
 
-Run it with `.venv/bin/python scripts/benchmark_training.py`. It takes about an hour on one core.
+Run it with `.venv/bin/python scripts/benchmark_training.py`. It takes about 80 minutes on one core.
 """
 
 import argparse
