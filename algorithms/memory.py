@@ -44,5 +44,5 @@ def network_bytes(settings: "Settings", task: Task) -> int:
     """For the actor and a critic, with all that training keeps of them."""
     widths = [task.observation_space.shape[-1], *settings.hidden]
     body = sum(before * after for before, after in itertools.pairwise(widths))
-    head = (widths[-1] if settings.hidden else 1) * (math.prod(task.choices) + math.prod(task.action_space.shape or ()))
+    head = widths[-1] * (math.prod(task.choices) + math.prod(task.action_space.shape or ()))
     return _BYTES_PER_PARAMETER * (2 * body + head)

@@ -1,6 +1,6 @@
 """GRPO's training curves over group size, trajectory length and the length of the PPO start."""
 
-import math
+import itertools
 import statistics
 from collections.abc import Sequence
 
@@ -35,10 +35,9 @@ def _ablation(request: Request, key: str) -> Outcome:
     budget = {"iterations": _FULL_ITERATIONS} if request.full else {"iterations": _ITERATIONS, "seeds": [0]}
     spec = load_spec(key, budget | {"grid.action": list(_ACTIONS)})
     folder, rows = request.sweep(spec.to_dict())
-    cases = list(dict.fromkeys((row["action"], row["power_w"]) for row in sorted(rows, key=lambda row: row["action"])))
-    figure, grid = panels(math.ceil(len(cases) / 2), min(len(cases), 2))
+    figure, grid = panels(2, 2)
     shown = []
-    for axes, (action, watts) in zip(grid.flat, cases, strict=False):
+    for axes, (action, watts) in zip(grid.flat, itertools.product(_ACTIONS, spec.grid["power_w"]), strict=True):
         curves: dict[str, list[pa.Table]] = {}
         for trial, row in zip(folder.plan.trials, rows, strict=True):
             if (row["action"], row["power_w"]) == (action, watts):

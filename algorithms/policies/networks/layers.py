@@ -11,6 +11,8 @@ from torch import nn
 
 POLICY_HEAD_GAIN = 0.01
 """The gain of an actor's last layer. It is small, so that a new policy is nearly uniform."""
+LOG_STD_RANGE = (-12.0, 1.0)
+"""The limits of the logarithm of a Gaussian action's standard deviation."""
 MASKED_LOGIT = -1e4
 """The logit of an option that may not be taken. It is finite, so that the entropy is too."""
 

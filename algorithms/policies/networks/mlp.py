@@ -6,10 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from algorithms.policies.networks.architecture import Actor, Architecture, Network
-from algorithms.policies.networks.layers import POLICY_HEAD_GAIN, dense_layers
+from algorithms.policies.networks.layers import LOG_STD_RANGE, POLICY_HEAD_GAIN, dense_layers
 
 _LOG_STD_GAIN = 10.0  # Adam moves a lone parameter far slower than the output of a wide layer.
-_LOG_STD_RANGE = (-12.0, 1.0)
 
 
 class MLPActor(Actor):
@@ -28,7 +27,7 @@ class MLPActor(Actor):
 
     def forward(self, observations: Tensor) -> Tensor:
         outputs = self.layers(_flat_rows(observations)) * self._scales
-        log_std = (math.log(self._initial_std) + _LOG_STD_GAIN * self.spread).clamp(*_LOG_STD_RANGE)
+        log_std = (math.log(self._initial_std) + _LOG_STD_GAIN * self.spread).clamp(*LOG_STD_RANGE)
         return torch.cat([outputs, log_std.expand(len(outputs), -1)], dim=1)
 
 

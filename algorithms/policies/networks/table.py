@@ -7,14 +7,13 @@ import torch
 from torch import Tensor, nn
 
 from algorithms.policies.networks.architecture import Actor, Architecture, Network
-from algorithms.policies.networks.layers import POLICY_HEAD_GAIN
+from algorithms.policies.networks.layers import LOG_STD_RANGE, POLICY_HEAD_GAIN
 from algorithms.policies.networks.weights import Weights
 from fas_env.arrays import Floats
 
 # Adam moves each parameter by about the learning rate, which is meant for the logits.
 _MEAN_GAIN = 0.3  # In initial standard deviations.
 _VALUE_GAIN = 0.1
-_LOG_STD_RANGE = (-12.0, 1.0)
 
 _KEPT_SHARE = (0.4, 0.9)  # A restart keeps each choice with a probability from this range.
 _KEPT_ODDS = 6.0  # Of a kept option against all that are far from it.
@@ -35,7 +34,7 @@ class TableActor(Actor):
         self.spread = nn.Parameter(torch.zeros(layout.continuous))
 
     def forward(self, observations: Tensor) -> Tensor:
-        log_std = (math.log(self._initial_std) + self.spread).clamp(*_LOG_STD_RANGE)
+        log_std = (math.log(self._initial_std) + self.spread).clamp(*LOG_STD_RANGE)
         return torch.cat([self.logits.view(-1), _MEAN_GAIN * self._initial_std * self.means, log_std])[None]
 
     def restart_weights(self, parent: Weights | None, rng: np.random.Generator) -> Weights:
