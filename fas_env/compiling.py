@@ -9,6 +9,8 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
+from fas_env.fingerprint import kernel_fingerprint
+
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 
 
@@ -16,6 +18,8 @@ class _OptionalCache(FunctionCache):
     """A cache that only costs a compilation when the disk is full or a file is cut short."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba's own stamp is the age of the kernel's file, and misses an edit of a function that it calls.
+        self._cache_file._source_stamp = kernel_fingerprint(self._py_func)
         try:
             return super().load_overload(sig, target_context)
         except _CACHE_FAULTS:

@@ -17,7 +17,7 @@ from fas_env.arrays import Floats
 from fas_env.building.room import Room
 from fas_env.channels.registry import ChannelSection
 from fas_env.channels.source import ChannelSource, World
-from fas_env.channels.tracing.keys import AntennaKeys, TracingKeys, opened
+from fas_env.channels.tracing.keys import AntennaKeys, TracingKeys
 from fas_env.channels.uncertainty import Uncertainty
 from fas_env.errors import InputError, suggest
 from fas_env.inputs.home import user_path
@@ -28,6 +28,7 @@ from fas_env.pilots import Pilots
 from fas_env.plans.foreign import foreign_format
 from fas_env.receivers import Receivers, Region
 from fas_env.siting import check_sited_in_room, draw_receivers, move_inside, placed_receivers
+from fas_env.stored import opened
 
 PRESETS = Path(__file__).parent / "presets"
 MAX_ANTENNAS = 64

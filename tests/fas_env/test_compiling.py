@@ -54,3 +54,38 @@ def test_a_full_disk_leaves_no_stale_code(kernel, monkeypatch):
         full.setattr(IndexDataCacheFile, "_save_data", fail)
         assert kernel(100)(1) == 101
     assert kernel(100)(1) == 101
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (
+            "STEP = 1\n@register_jitable\ndef shift(x): return x + 1",
+            "STEP = 1\n@register_jitable\ndef shift(x): return x + 7",
+        ),
+        ("STEP = 1\n@compiled()\ndef shift(x): return x + 1", "STEP = 1\n@compiled()\ndef shift(x): return x + 7"),
+        (
+            "STEP = 1\n@register_jitable\ndef shift(x): return x + 1",
+            "STEP = 7\n@register_jitable\ndef shift(x): return x + 1",
+        ),
+    ],
+)
+@pytest.mark.parametrize("call", ["shift(x) + STEP", "callee.shift(x) + callee.STEP"])
+def test_an_edit_in_another_file_is_noticed(before, after, call, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    header = "from numba.extending import register_jitable\nfrom fas_env.compiling import compiled\n"
+    imports = "import callee\nfrom callee import STEP, shift\n"
+    (tmp_path / "caller.py").write_text(f"{header}{imports}@compiled()\ndef add(x): return {call}\n")
+
+    def run(callee):
+        (tmp_path / "callee.py").write_text(header + callee)
+        importlib.invalidate_caches()
+        try:
+            add = importlib.import_module("caller").add
+            return add(1), bool(add.stats.cache_hits)
+        finally:
+            del sys.modules["caller"], sys.modules["callee"]
+
+    assert [run(before), run(before), run(after)] == [(3, False), (3, True), (9, False)]

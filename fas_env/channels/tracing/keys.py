@@ -1,7 +1,6 @@
 """The scenario keys that only the tracer reads."""
 
 import reprlib
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from fas_env.building.room import LEVELS, Room
 from fas_env.channels.tracing.heights import check_height, default_heights, has_heights
-from fas_env.errors import InputError, StoredDataNote
+from fas_env.errors import InputError
 from fas_env.inputs.schema import MAX_COORDINATE_M, Count, Model, Number, lower_case, upper_case
 
 if TYPE_CHECKING:
@@ -66,19 +65,6 @@ def stored_form(data: dict[str, Any]) -> dict[str, Any]:
     if data.get("polarization") == "TM":
         return data | {"tm_sign": data.get("tm_sign", "itu")}
     return {key: value for key, value in data.items() if (key, value) != ("tm_sign", "itu")}
-
-
-def opened(data: dict[str, Any]) -> dict[str, Any]:
-    """Stored data with the meaning that it had. TM without a `tm_sign` was traced with the paper's sign."""
-    if not isinstance(data, dict) or data.get("polarization") != "TM" or "tm_sign" in data:
-        return data
-    warnings.warn(
-        "this TM scenario was stored with the paper's sign of reflections, so it opens with `tm_sign: paper`; "
-        "new scenarios use ITU's sign, which is the physical one",
-        StoredDataNote,
-        stacklevel=2,
-    )
-    return data | {"tm_sign": "paper"}
 
 
 def check_traceable(scenario: "Scenario") -> None:

@@ -8,7 +8,7 @@ from scipy.special import j0
 
 from fas_env import InputError, Tracer, load_scenario
 from fas_env.channels.tracing import tracer as channel_module
-from fas_env.channels.tracing.keys import opened
+from fas_env.stored import opened
 
 SQUARE = [[0, 0], [0, 5], [5, 5], [5, 0]]
 L_ROOM = [[0, 0], [0, 5], [5, 5], [5, 8], [10, 8], [10, 0]]
