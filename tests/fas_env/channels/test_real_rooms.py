@@ -52,4 +52,14 @@ def test_solve_says_what_is_left_of_its_design(fas):
     assert real["printed_beams"] < 20 < real["fixed_array"] < real["pilot_beams"] < record["sum_rate"]
     exact = fas("solve", "--set", "uncertainty.walls_m=0", "--json").json["uncertainty"]
     assert exact["printed_beams"] == pytest.approx(record["sum_rate"]) == exact["pilot_beams"]
-    assert f"walls 1 cm off): {real['printed_beams']:.1f} bps/Hz" in fas("solve").stdout
+    printed = " ".join(fas("solve").stdout.split())
+    assert f"walls 1 cm off): {real['printed_beams']:.1f} bps/Hz" in printed
+    assert f"{real['pilot_beams']:.1f} with perfect CSI, {real['pilot_beams_30db']:.1f} with a 30 dB pilot" in printed
+
+
+def test_a_noisy_pilot_limits_the_rate_as_zero_forcing_predicts(fas):
+    real = fas("solve", "--json").json["uncertainty"]
+    # Each of two receivers gets an SINR of about twice the pilot's SNR, and a mean logarithm adds 0.83 bits to it.
+    for snr_db in (30, 20):
+        assert real[f"pilot_beams_{snr_db}db"] == pytest.approx(2 * (np.log2(2 * 10 ** (snr_db / 10)) + 0.83), abs=1)
+        assert real[f"fixed_array_{snr_db}db"] < real[f"pilot_beams_{snr_db}db"]
