@@ -1,91 +1,38 @@
 """A validated description of a room or another channel source, its antennas and its receivers."""
 
-import reprlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import Field, field_validator, model_validator
+from pydantic import model_validator
 
-from fas_env.apertures.aperture import Aperture
-from fas_env.apertures.port_list import PortList
-from fas_env.apertures.registry import APERTURES, ApertureKeys
-from fas_env.apertures.track import Track
+from fas_env.apertures.registry import APERTURES
 from fas_env.arrays import Floats
-from fas_env.building.room import Room
 from fas_env.channels.registry import ChannelSection
 from fas_env.channels.source import ChannelSource, World
 from fas_env.channels.tracing.keys import AntennaKeys, TracingKeys
-from fas_env.channels.uncertainty import Uncertainty
 from fas_env.errors import InputError, suggest
 from fas_env.inputs.home import user_path
-from fas_env.inputs.schema import Count, Number
 from fas_env.inputs.textfile import read_mapping
 from fas_env.overrides import FILE_KEYS, apply_overrides
-from fas_env.pilots import Pilots
 from fas_env.plans.foreign import foreign_format
-from fas_env.receivers import Receivers, Region
-from fas_env.siting import check_sited_in_room, draw_receivers, move_inside, placed_receivers
+from fas_env.setting import Setting
+from fas_env.siting import check_sited_in_room, draw_receivers, placed_receivers
 from fas_env.stored import opened
 
 PRESETS = Path(__file__).parent / "presets"
-MAX_ANTENNAS = 64
-MAX_FREQUENCY_GHZ = 1000
 _PLAN_SUFFIXES = (".dxf", ".geojson", ".wkt", ".csv")
 _TABLE_SUFFIXES = (".mat", ".npz", ".parquet")
 
 
-class Antennas(AntennaKeys, ApertureKeys):
-    count: Annotated[Count, Field(ge=1, le=MAX_ANTENNAS)]
-    min_spacing_m: Annotated[Number, Field(ge=1e-6)] | None = None
-    max_speed_m_s: Annotated[Number, Field(ge=0, le=1e4)] | None = None
-
-
-class Scenario(TracingKeys):
+class Scenario(Setting):
     """The keys of a scenario file. Lengths are in metres.
 
     What a scenario lacks for some use, such as a room for a radio map, is refused by its `require_...` methods.
     """
 
-    room: Room | None = None
     channel: ChannelSection | None = None
-    frequency_ghz: Annotated[Number, Field(gt=0)] | None = None
-    noise_dbm: Annotated[Number, Field(ge=-200, le=60)] = -90.0
-    power_w: Annotated[Number, Field(gt=0, le=1e6)] = 1.0
-    speed_of_light: Annotated[Number, Field(ge=1e7, le=1e9)] = 299_792_458.0
-    antennas: Antennas
-    receivers: Receivers
-    uncertainty: Uncertainty | None = None
-    pilots: Pilots | None = None
-
-    @property
-    def carrier_ghz(self) -> float:
-        """`frequency_ghz`, or else the channel source's own."""
-        if frequency := self.frequency_ghz or (self.channel and self.channel.default_frequency_ghz):
-            return frequency
-        raise InputError("frequency_ghz: missing; add it")
-
-    @property
-    def wavelength(self) -> float:
-        """In metres."""
-        return self.speed_of_light / (self.carrier_ghz * 1e9)
-
-    @property
-    def noise_w(self) -> float:
-        """The noise power at a receiver, in watts."""
-        return 10 ** (self.noise_dbm / 10 - 3)
-
-    @property
-    def aperture(self) -> Aperture:
-        """Where the antennas may stand."""
-        spacing = self.antennas.min_spacing_m or self.wavelength / 2
-        if self.channel and (points := self.channel.port_points) is not None:
-            return PortList(points, spacing)
-        (key,) = self.antennas.aperture_keys
-        aperture: Aperture = APERTURES[key].from_key(getattr(self.antennas, key), spacing, self.wavelength)
-        return aperture.holding(self.antennas.count)
 
     @property
     def source(self) -> ChannelSource:
@@ -97,26 +44,9 @@ class Scenario(TracingKeys):
         return TracedSource(self, self.uncertainty)
 
     @property
-    def track(self) -> Track:
-        """The track, with its `points`, `distances`, `theta` and `at_theta`."""
-        return self.require_track("this")
-
-    @property
     def is_drawn(self) -> bool:
         """Whether the receivers or their channels are drawn anew each time, so that no one design serves."""
         return self.channel.build(self).is_random if self.channel else self.is_mobile
-
-    @property
-    def is_mobile(self) -> bool:
-        """Whether any receiver has a region."""
-        return any(isinstance(receiver, Region) for receiver in self.receivers)
-
-    @property
-    def walks(self) -> bool:
-        """Whether it has any key of walking. `pilots` without `probes` is one."""
-        speeds = [receiver.speed_m_s for receiver in self.receivers if isinstance(receiver, Region)]
-        has_slots = self.pilots is not None and (self.pilots.slot_s is not None or self.pilots.probes is None)
-        return has_slots or any(speed is not None for speed in [self.antennas.max_speed_m_s, *speeds])
 
     @property
     def receiver_points(self) -> Floats:
@@ -125,18 +55,6 @@ class Scenario(TracingKeys):
         if self.is_mobile:
             raise InputError("receivers: this needs fixed receivers [x, y], but one has a region")
         return placed_receivers(self)
-
-    def require_room(self, purpose: str) -> Room:
-        """The room, or an `InputError` that says that `purpose` needs one."""
-        if self.room is None:
-            raise InputError(f"{purpose} needs a `room` to trace, but this scenario's channels come from `channel`")
-        return self.room
-
-    def require_track(self, purpose: str) -> Track:
-        """The track, or an `InputError` that says that `purpose` needs one."""
-        if not isinstance(aperture := self.aperture, Track):
-            raise InputError(f"{purpose} needs a straight `antennas.track`, but the antennas stand on {aperture.key}")
-        return aperture
 
     def require_fixed(self, purpose: str) -> World:
         """The one world that the plan gives, or an `InputError` that says that `purpose` needs such a one."""
@@ -150,15 +68,6 @@ class Scenario(TracingKeys):
         """`count` sets of receiver positions, (count, K, 2 or 3), uniform over each region's part of the room."""
         return draw_receivers(self, rng, count)
 
-    def point_inside(self, point: ArrayLike, name: str) -> Floats:
-        """`point` as an array (2,) or (3,). Unless it is on the floor, an `InputError` that calls it `name`."""
-        room, array = self.require_room(name), np.asarray(point, dtype=float)
-        if array.shape not in ((2,), (3,)) or not np.isfinite(array).all():
-            raise InputError(f"{name}: expected a point [x, y] in metres, got {reprlib.repr(array.tolist())}")
-        if not room.layout.contains(array[:2]):
-            raise InputError(f"{name}: {array.tolist()} is outside the room or in a wall; {move_inside(room)}")
-        return array
-
     @classmethod
     def from_stored(cls, data: Any, source: str | None = None) -> "Scenario":
         """A scenario out of a run, a sweep or a policy file, with the meaning that it had when it was stored."""
@@ -171,13 +80,13 @@ class Scenario(TracingKeys):
             data["channel"] = self.channel  # It may hold an object that plain data cannot.
         return Scenario.from_dict(data)
 
-    @field_validator("frequency_ghz")
-    @classmethod
-    def _in_gigahertz(cls, value: float | None) -> float | None:
-        if value and value > MAX_FREQUENCY_GHZ:
-            unit, per_ghz = ("Hz", 1e9) if value >= 1e7 else ("MHz", 1e3)
-            raise ValueError(f"{value:g} GHz is too high; if that is in {unit}, write {value / per_ghz:g}")
-        return value
+    @property
+    def _source_frequency_ghz(self) -> float | None:
+        return self.channel.default_frequency_ghz if self.channel else None
+
+    @property
+    def _source_ports(self) -> Floats | None:
+        return self.channel.port_points if self.channel else None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -2,27 +2,24 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
 from fas_env.arrays import Floats
 from fas_env.building.room import Room
+from fas_env.channels.tracing.checks import check_traceable
 from fas_env.channels.tracing.heights import default_heights, standing_at
-from fas_env.channels.tracing.keys import check_traceable
 from fas_env.errors import InputError
 from fas_env.receivers import MAX_RECEIVERS, Receiver, Region
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting, move_inside
 
 MIN_LINK_M = 1e-3
 _MIN_USABLE_SHARE = 0.01
 _TOUCHING_M = 1e-6
 
 
-def check_sited_in_room(scenario: "Scenario") -> None:
+def check_sited_in_room(scenario: Setting) -> None:
     """Raises an `InputError` that names the key, unless the aperture and the receivers are on the floor."""
     room, aperture = scenario.require_room("tracing"), scenario.aperture
     check_traceable(scenario)
@@ -43,22 +40,16 @@ def check_sited_in_room(scenario: "Scenario") -> None:
             raise InputError(f"{name}: {list(receiver)} lies on {aperture.key}; move it away")
 
 
-def placed_receivers(scenario: "Scenario") -> Floats:
+def placed_receivers(scenario: Setting) -> Floats:
     """The points (K, 2 or 3) of receivers that are all fixed."""
     return np.array([_with_height(scenario, np.array(receiver)) for receiver in scenario.receivers])
 
 
-def draw_receivers(scenario: "Scenario", rng: np.random.Generator, count: int) -> Floats:
+def draw_receivers(scenario: Setting, rng: np.random.Generator, count: int) -> Floats:
     """`count` sets of receiver positions, (count, K, 2 or 3)."""
     room = scenario.require_room("drawing the receivers' points")
     columns = [_with_height(scenario, _draw(room, receiver, rng, count)) for receiver in scenario.receivers]
     return np.stack(columns, axis=1)
-
-
-def move_inside(room: Room) -> str:
-    """The end of a message about a point that is off the floor."""
-    left, bottom, right, top = (math.floor(100 * edge + 0.5) / 100 for edge in room.layout.floor.bounds)
-    return f"move it inside (the room spans x {left:g} to {right:g} m, y {bottom:g} to {top:g} m)"
 
 
 @functools.lru_cache(maxsize=MAX_RECEIVERS)
@@ -80,7 +71,7 @@ def _draw(room: Room, receiver: Receiver, rng: np.random.Generator, count: int) 
     return kept[:count]
 
 
-def _with_height(scenario: "Scenario", points: Floats) -> Floats:
+def _with_height(scenario: Setting, points: Floats) -> Floats:
     """`points` (..., 2 or 3), at the receivers' height if another receiver has a height of its own."""
     if not any(isinstance(other, tuple) and len(other) == 3 for other in scenario.receivers):
         return points
@@ -88,7 +79,7 @@ def _with_height(scenario: "Scenario", points: Floats) -> Floats:
     return standing_at(points, height)
 
 
-def _distance(scenario: "Scenario", outline: shapely.Geometry, receiver: Floats) -> float:
+def _distance(scenario: Setting, outline: shapely.Geometry, receiver: Floats) -> float:
     antenna_height, receiver_height = default_heights(scenario)
     x, y, z = standing_at(receiver, receiver_height or 0)
     return math.hypot(outline.distance(shapely.Point(x, y)), z - (antenna_height or 0))

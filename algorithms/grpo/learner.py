@@ -1,7 +1,7 @@
 """GRPO's loss, and the frozen reference policy that it needs."""
 
 import copy
-from typing import TYPE_CHECKING
+from typing import Any
 
 import torch
 from ray.rllib.core.columns import Columns
@@ -11,9 +11,6 @@ from torch import Tensor
 from algorithms.policies.networks import Weights, load_weights, weights_of
 from algorithms.rllib.learner import ArrayLearner, kl_estimate
 from algorithms.rllib.module import Batch, actor_of, forward_options
-
-if TYPE_CHECKING:
-    from algorithms.grpo.algorithm import GRPOConfig
 
 REFERENCE_LOGP = "reference_logp"
 STEP_WEIGHTS = "step_weights"
@@ -57,7 +54,7 @@ class GRPOLearner(ArrayLearner):
     def anchor_logp(self, batch: Batch) -> Tensor:
         return batch[REFERENCE_LOGP]
 
-    def compute_loss_for_module(self, *, module_id: str, config: "GRPOConfig", batch: Batch, fwd_out: Batch) -> Tensor:
+    def compute_loss_for_module(self, *, module_id: str, config: Any, batch: Batch, fwd_out: Batch) -> Tensor:
         distribution = self.distribution(fwd_out)
         objective = grpo_objective(
             distribution.logp(batch[Columns.ACTIONS]),

@@ -12,8 +12,9 @@ from ray.rllib.utils.typing import ResultDict
 from algorithms.rllib.results import episode_results
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.sampling import sample_at_least, sample_episodes
+from fas_env.seeds import VALIDATION
 
-FIRST_VALIDATION_SEED = 2**31
+FIRST_VALIDATION_SEED = VALIDATION.start
 
 
 def evaluate(algorithm: Any, action_seed: np.random.SeedSequence) -> ResultDict:

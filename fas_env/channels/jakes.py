@@ -1,16 +1,13 @@
 """`channel: {model: jakes}`: rich scattering in the plane, as in the literature on fluid antennas."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fas_env.channels.plane_waves import PlaneWaves, complex_normal, wave_vectors
 from fas_env.channels.statistical import StatisticalModel, StatisticalSource
 from fas_env.errors import InputError
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting
 
 MAX_SPAN_WAVELENGTHS = 1000
 
@@ -23,7 +20,7 @@ class Jakes(StatisticalModel):
     too, and no matrix of the ports' correlations is needed.
     """
 
-    def build(self, scenario: "Scenario") -> StatisticalSource:
+    def build(self, scenario: Setting) -> StatisticalSource:
         source = super().build(scenario)
         if source.span_wavelengths > MAX_SPAN_WAVELENGTHS:
             raise InputError(

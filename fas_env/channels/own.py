@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr
@@ -13,9 +13,7 @@ from fas_env.arrays import Complexes, Floats
 from fas_env.channels.source import ChannelSource, SourceKeys, World
 from fas_env.errors import InputError
 from fas_env.receivers import require_count
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +45,7 @@ class OwnSourceKeys(SourceKeys):
         keys._given = _Given(source)
         return keys
 
-    def build(self, scenario: "Scenario") -> ChannelSource:
+    def build(self, scenario: Setting) -> ChannelSource:
         require_count(scenario.receivers, "your own channel source")
         return _Checked(self, len(scenario.receivers))
 

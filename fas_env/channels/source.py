@@ -3,16 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.inputs.schema import Model
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +61,7 @@ class SourceKeys(Model):
     """The `channel` section of a scenario. Each kind of source derives its own."""
 
     @abstractmethod
-    def build(self, scenario: "Scenario") -> ChannelSource:
+    def build(self, scenario: Setting) -> ChannelSource:
         """The source for this scenario, or an `InputError` if the two do not fit. It must be quick."""
 
     @property

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,9 +12,7 @@ from fas_env.channels.plane_waves import PlaneWaves
 from fas_env.channels.source import ChannelSource, SourceKeys, World
 from fas_env.inputs.schema import Number
 from fas_env.receivers import require_count
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting
 
 DEFAULT_FREQUENCY_GHZ = 5.0
 
@@ -34,7 +32,7 @@ class StatisticalModel(SourceKeys):
     def default_frequency_ghz(self) -> float:
         return DEFAULT_FREQUENCY_GHZ
 
-    def build(self, scenario: "Scenario") -> "StatisticalSource":
+    def build(self, scenario: Setting) -> "StatisticalSource":
         require_count(scenario.receivers, f"the model {self.model}")
         left, bottom, right, top = scenario.aperture.outline.bounds
         return StatisticalSource(self, scenario, math.hypot(right - left, top - bottom) / scenario.wavelength)
@@ -45,7 +43,7 @@ class StatisticalSource(ChannelSource):
     """Draws from a `model`, at the scenario's wavelength and at the mean gain that gives its `snr_db`."""
 
     model: StatisticalModel
-    scenario: "Scenario"
+    scenario: Setting
     span_wavelengths: float
 
     def draw(self, rng: np.random.Generator) -> World:

@@ -1,7 +1,6 @@
 """The channel source of a scenario with a room."""
 
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from fas_env.channels.source import ChannelSource, World
 from fas_env.channels.tracing.tracer import Tracer
 from fas_env.channels.uncertainty import Uncertainty
 from fas_env.receivers import Region
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting
+from fas_env.siting import draw_receivers
 
 CLUTTER_RAYS = 16
 _GAIN_SAMPLES = 48
@@ -29,12 +27,12 @@ class TracedSource(ChannelSource):
         tracer: The plan's.
     """
 
-    def __init__(self, scenario: "Scenario", uncertainty: Uncertainty | None, tracer: Tracer | None = None) -> None:
+    def __init__(self, scenario: Setting, uncertainty: Uncertainty | None, tracer: Tracer | None = None) -> None:
         self.scenario, self.uncertainty, self.tracer = scenario, uncertainty, tracer or Tracer(scenario)
         self.is_random = scenario.is_mobile or uncertainty is not None
 
     def draw(self, rng: np.random.Generator) -> World:
-        return self.world_of(self.scenario.draw_receivers(rng, 1)[0], rng)
+        return self.world_of(draw_receivers(self.scenario, rng, 1)[0], rng)
 
     def planned(self) -> "TracedSource":
         return self.under(None)
@@ -68,7 +66,7 @@ class TracedSource(ChannelSource):
     def warnings(self) -> list[str]:
         """A line for each receiver that no ray reaches; for a moving one, in much of its region."""
         scenario = self.scenario
-        draws = scenario.draw_receivers(np.random.default_rng(0), _CHECKED_DRAWS if scenario.is_mobile else 1)
+        draws = draw_receivers(scenario, np.random.default_rng(0), _CHECKED_DRAWS if scenario.is_mobile else 1)
         gains = self.tracer.matrix(scenario.aperture.ports(_CHECKED_PORTS).points, draws)
         lines = []
         for index, (receiver, share) in enumerate(zip(scenario.receivers, 1 - gains.any(-1).mean(0), strict=True)):

@@ -11,9 +11,10 @@ from fas_env.envs.registry import task_class
 from fas_env.envs.task import Actions, Observations, Task
 from fas_env.errors import InputError
 from fas_env.scenario import load_scenario
+from fas_env.seeds import TRAINING
 
 METADATA = {"render_modes": ["rgb_array"], "render_fps": 2, "seeds_each_env": True}
-SEED_LIMIT = 2**63
+SEED_LIMIT = TRAINING.stop
 
 
 class FASEnv(gym.Env[Observations, Any]):

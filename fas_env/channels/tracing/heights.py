@@ -1,17 +1,13 @@
 """How high antennas and receivers stand."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from fas_env.arrays import Floats
 from fas_env.errors import InputError
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting
 
 
-def default_heights(scenario: "Scenario") -> tuple[float | None, float | None]:
+def default_heights(scenario: Setting) -> tuple[float | None, float | None]:
     """Where antennas and receivers stand unless a point has its own z.
 
     Returns:
@@ -22,7 +18,7 @@ def default_heights(scenario: "Scenario") -> tuple[float | None, float | None]:
     return half if antennas is None else antennas, half if receivers is None else receivers
 
 
-def has_heights(scenario: "Scenario") -> bool:
+def has_heights(scenario: Setting) -> bool:
     """Whether the scenario is in three dimensions."""
     return default_heights(scenario) != (None, None)
 

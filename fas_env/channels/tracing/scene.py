@@ -1,7 +1,7 @@
 """The numbers that the tracer works on."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from fas_env.building.room import LEVELS
 from fas_env.channels.tracing.heights import default_heights
 from fas_env.channels.tracing.patterns import ANTENNA, antenna
 from fas_env.channels.tracing.walls import Records, wall_table
-
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
+from fas_env.setting import Setting
 
 WAVE = np.dtype(
     [
@@ -54,7 +52,7 @@ class Scene(NamedTuple):
         return self.reflections if self.room_height else 0
 
 
-def scene_of(scenario: "Scenario") -> Scene:
+def scene_of(scenario: Setting) -> Scene:
     """The numbers of a scenario that has a room."""
     room, frequency_ghz = scenario.require_room("the tracer"), scenario.carrier_ghz
     wavelength, is_tm = scenario.wavelength, scenario.polarization == "TM"

@@ -20,7 +20,6 @@ from fas_env.errors import InputError
 
 if TYPE_CHECKING:
     from fas_env.channels.tracing.perturbing import Perturber
-    from fas_env.scenario import Scenario
 
 _KEPT_SOURCES = 64
 # Below this many links of one reflection, or sources, for each thread, starting it costs more than it saves.
@@ -42,7 +41,7 @@ class Tracer:
     of nanometres. So it counts once or not at all, and alike both ways. Points that coincide have no direct ray.
     """
 
-    def __init__(self, scenario: "Scenario") -> None:
+    def __init__(self, scenario: Setting) -> None:
         self.scenario = scenario
         self._scene = scene_of(scenario)
         self._lit: dict[tuple[float, float], _Lit] = {}
