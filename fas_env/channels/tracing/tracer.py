@@ -17,6 +17,7 @@ from fas_env.channels.tracing.threads import in_threads
 from fas_env.channels.tracing.visibility import MAX_CELLS, MAX_WALL_TESTS, illuminate
 from fas_env.channels.tracing.walls import Records
 from fas_env.errors import InputError
+from fas_env.setting import Setting
 
 if TYPE_CHECKING:
     from fas_env.channels.tracing.perturbing import Perturber
