@@ -5,7 +5,7 @@ from typing import Any
 
 from algorithms.rllib.config import OnPolicyConfig
 from algorithms.settings import Settings
-from fas_env.envs.registry import TASKS, task_name
+from fas_env.envs.registry import TASKS
 from fas_env.scenario import Scenario
 
 # The PPO start does not follow the group size, so runs that differ in that can share one.
@@ -18,7 +18,7 @@ _MOST_EVALUATIONS = 2000  # Each is a row of metrics, and memory must not grow w
 
 def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
     """The configuration that `fas train` uses. `.build_algo()` gives the algorithm."""
-    task, config = settings.task(scenario), settings.algorithm.config_class()()
+    task, config = settings.make_task(scenario), settings.algorithm.config_class()()
     iterations = settings.total_iterations(task.horizon)
     interval = settings.restart_interval or max(task.validation_interval, math.ceil(iterations / _MOST_EVALUATIONS))
     # Each algorithm takes those of these that it has.
@@ -52,11 +52,10 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
         **{name: value for name, value in options.items() if name in config.OPTIONS},
     )
     config.environment(
-        TASKS[task_name(scenario)].env_id, env_config={"scenario": scenario, **settings.env_options.to_dict()}
+        TASKS[settings.task_name(scenario)].env_id, env_config={"scenario": scenario, **settings.env_options.to_dict()}
     )
-    config.rl_module(
-        model_config={"hidden": settings.hidden, "initial_std": settings.initial_std, "choices": task.choices}
-    )
+    model = {"hidden": settings.hidden, "initial_std": settings.initial_std, "choices": task.choices}
+    config.rl_module(model_config=model | ({"network": settings.network} if settings.network else {}))
     config.env_runners(
         num_env_runners=settings.num_env_runners, num_gpus_per_env_runner=settings.num_gpus_per_env_runner
     )

@@ -13,7 +13,7 @@ def model_size(scenario: Scenario, settings: Settings) -> dict[str, int]:
 
     GRPO's frozen reference is not counted. It is a second copy of the actor, and runs forward once for each step.
     """
-    task = settings.task(scenario)
+    task = settings.make_task(scenario)
     architecture = architecture_of(task, settings)
     with torch.random.fork_rng(devices=[]):
         networks = [architecture.actor(), *([architecture.critic()] if settings.algorithm.has_critic else [])]

@@ -8,12 +8,14 @@ from pydantic import AfterValidator, Field, model_validator
 
 from algorithms.classical.registry import method_name
 from algorithms.memory import check_memory
+from algorithms.recipes import choose_recipe, recipe_named, recipe_of_options
 from algorithms.registry import ALGORITHMS, AlgorithmEntry
 from fas_env.envs.options import EnvOptions
-from fas_env.envs.registry import task_class, task_name
+from fas_env.envs.registry import make_task, problem_of, task_class
 from fas_env.envs.task import Task
 from fas_env.errors import InputError, suggest
-from fas_env.inputs.schema import Count, Number, lower_case
+from fas_env.extensions import plain_name
+from fas_env.inputs.schema import Count, Model, Number, lower_case
 from fas_env.scenario import Scenario
 
 
@@ -31,10 +33,28 @@ _AtLeastOne = Annotated[Count, Field(ge=1)]
 _Workers = Annotated[Count, Field(ge=0, le=1000)]
 
 
-class Settings(EnvOptions):
+_Name = Annotated[str, AfterValidator(plain_name)]
+
+
+class Judging(Model):
+    """How the result of a training or a classical method is judged, where receivers or channels are drawn."""
+
+    draws: Annotated[Count, Field(ge=2, le=100_000)] | None = None
+    """The held-out draws behind it. The default is the task's."""
+    outage_below: Number | None = None
+    """With it, the result has `outage`: the share of those draws whose value is below this."""
+
+
+class Settings(Judging, EnvOptions):
     """Everything about a training but its scenario. `resolve_settings` fills in the defaults."""
 
     algo: Annotated[str, lower_case, AfterValidator(_known_algorithm)] = "grpo"
+    recipe: _Name | None = None
+    """The bundle of defaults. Under a named one, any other setting changes only itself."""
+    task: _Name | None = None
+    """What an episode is. The recipe sets it."""
+    network: _Name | None = None
+    """A registered network, in place of the task's own."""
     seed: Annotated[Count, Field(ge=0, lt=2**31)] = 0
 
     iterations: _AtLeastOne = 300
@@ -110,9 +130,16 @@ class Settings(EnvOptions):
     def env_options(self) -> EnvOptions:
         return EnvOptions(**{name: getattr(self, name) for name in EnvOptions.model_fields})
 
-    def task(self, scenario: Scenario) -> Task:
-        """The task that a training on `scenario` plays."""
-        return task_class(task_name(scenario))(scenario, self.env_options)
+    def task_name(self, scenario: Scenario) -> str:
+        """The task that a training on `scenario` plays. Early runs stored none, and have the scenario's."""
+        return self.task or problem_of(scenario)
+
+    def recipe_name(self, scenario: Scenario) -> str:
+        """Likewise its recipe."""
+        return self.recipe or recipe_of_options(self.task_name(scenario), self.env_options.to_dict())
+
+    def make_task(self, scenario: Scenario) -> Task:
+        return make_task(self.task_name(scenario), scenario, self.env_options)
 
     def total_iterations(self, horizon: int) -> int:
         """The algorithm's own iterations, for episodes of `horizon` steps."""
@@ -126,32 +153,52 @@ RESOURCE_SETTINGS = frozenset(name for name in Settings.model_fields if name.sta
     "checkpoint_seconds",
     "memory_gb",
 }
-# A training that is given no other setting plays its task's `preferred_options`. Any other setting describes a run on
-# the plain options, and must go on meaning that.
-_NEUTRAL_SETTINGS = RESOURCE_SETTINGS | {"algo", "seed", "momentum", "restart_interval", "patience"}
+# These never change which recipe a call gets.
+_NEUTRAL_SETTINGS = RESOURCE_SETTINGS.union(
+    Judging.model_fields, {"algo", "seed", "recipe", "task", "momentum", "restart_interval", "patience"}
+)
 
 
 def resolve_settings(scenario: Scenario, given: Mapping[str, Any] | None = None) -> Settings:
-    """Validates the `given` settings against the scenario, and fills in the algorithm's and the task's defaults."""
-    given, kind = dict(given or {}), task_class(task_name(scenario))
-    if given.keys() <= _NEUTRAL_SETTINGS:
-        given |= kind.preferred_options
+    """Validates the `given` settings against the scenario, and fills in the algorithm's and the recipe's defaults."""
+    given = dict(given or {})
     asked = Settings.from_dict(given)
-    algorithm, options = asked.algorithm, kind.default_options(scenario)
-    defaults = {**algorithm.defaults, **options, **kind.default_settings(scenario, asked, algorithm.has_critic)}
+    name, _ = choose_recipe(scenario, given, given.keys() - _NEUTRAL_SETTINGS)
+    recipe, algorithm = recipe_named(name), asked.algorithm
+    kind = task_class(recipe.task)
+    options = {**kind.default_options(scenario), **recipe.options}
+    # Some defaults follow the number of ports, but under a named recipe a setting changes only itself.
+    basis = EnvOptions.from_dict(options) if asked.recipe else asked.model_copy(update=recipe.options)
+    defaults = {**algorithm.defaults, **options, **kind.default_settings(scenario, basis, algorithm.has_critic)}
     ports = asked.ports or options.get("ports") or scenario.aperture.default_port_count()
-    settings = Settings.from_dict({**defaults, **given, "ports": ports})
-    task = settings.task(scenario)
-    _check_network(settings, task.network)
-    check_memory(settings, task)
+    settings = Settings.from_dict({**defaults, **given, "ports": ports, "recipe": name, "task": recipe.task})
+    task = settings.make_task(scenario)
+    if task.ends_in_design:
+        refuse_judging(settings)
+    _check_network(settings, settings.network or task.network)
+    check_memory(task, settings.episodes, settings.hidden, settings.memory_gb)
     return settings
+
+
+def recipe_notice(scenario: Scenario, given: Mapping[str, Any]) -> str:
+    """A line that says which recipe these settings get, and why."""
+    name, reason = choose_recipe(scenario, given, given.keys() - _NEUTRAL_SETTINGS)
+    about = f"the network {given['network']}" if given.get("network") else recipe_named(name).about
+    return f"Recipe: {name} ({about}). Why: {reason}."
+
+
+def refuse_judging(settings: Judging) -> None:
+    """For a scenario with one design, on which these would have no effect."""
+    for name in Judging.model_fields:
+        if getattr(settings, name) is not None:
+            raise InputError(f"{name} applies only where receivers or channels are drawn; leave it out")
 
 
 def _check_network(settings: Settings, network: str) -> None:
     """Only the table has no layers, and only it can restart."""
     if network == "table":
         if settings.hidden:
-            raise InputError(f"hidden: the policy of action={settings.action} has no layers; leave `hidden` out")
+            raise InputError("hidden: the table has no layers; leave `hidden` out, or choose the recipe `ports`")
         if settings.patience and not settings.restart_interval:
             raise InputError("patience counts rounds, so it needs restart_interval; set patience=null as well")
         return
@@ -159,4 +206,6 @@ def _check_network(settings: Settings, network: str) -> None:
         raise InputError("hidden: give the width of at least one layer")
     for name in ("restart_interval", "patience"):
         if getattr(settings, name):
-            raise InputError(f"{name} needs fixed receivers and action=shares; set that, or leave `{name}` out")
+            raise InputError(
+                f"{name} needs fixed receivers and the recipe `table` (action=shares); name that, or leave `{name}` out"
+            )

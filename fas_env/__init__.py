@@ -13,18 +13,23 @@ if TYPE_CHECKING:
     from fas_env.channels.coverage import radio_map
     from fas_env.channels.source import ChannelSource, World
     from fas_env.channels.tracing.tracer import Tracer
-    from fas_env.link.design import Design, score
+    from fas_env.link.design import Design
+    from fas_env.objectives.objective import Objective
+    from fas_env.objectives.registry import register_objective
     from fas_env.scenario import Scenario, load_scenario
+    from fas_env.scoring import score
 
 __all__ = [
     "ChannelSource",
     "Design",
     "InputError",
+    "Objective",
     "Scenario",
     "Tracer",
     "World",
     "load_scenario",
     "radio_map",
+    "register_objective",
     "score",
 ]
 __getattr__ = lazy_names(
@@ -33,7 +38,10 @@ __getattr__ = lazy_names(
         "channels.tracing.tracer": ["Tracer"],
         "channels.coverage": ["radio_map"],
         "channels.source": ["ChannelSource", "World"],
-        "link.design": ["Design", "score"],
+        "link.design": ["Design"],
+        "objectives.objective": ["Objective"],
+        "objectives.registry": ["register_objective"],
+        "scoring": ["score"],
         "scenario": ["Scenario", "load_scenario"],
     },
 )

@@ -44,7 +44,14 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> di
                 node.pop(name, None)
     if keys & {"channel", "channel.model", "channel.table"}:
         _leave_old_source(result, "table" if "channel.table" in keys else "model")
-    return with_overrides(result, overrides)
+    # `objective.weights` may follow a plain name, in the file or among the overrides.
+    if "objective" in overrides:
+        result["objective"] = overrides["objective"]
+    if isinstance(result.get("objective"), str):
+        result["objective"] = {"name": result["objective"]}
+    if result.get("objective", "") is None:
+        del result["objective"]
+    return with_overrides(result, {key: value for key, value in overrides.items() if key != "objective"})
 
 
 def _leave_old_source(data: dict[str, Any], kind: str) -> None:

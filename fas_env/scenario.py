@@ -15,8 +15,11 @@ from fas_env.channels.tracing.keys import AntennaKeys, TracingKeys
 from fas_env.errors import InputError, suggest
 from fas_env.inputs.home import user_path
 from fas_env.inputs.textfile import read_mapping
+from fas_env.objectives.objective import Link
+from fas_env.objectives.registry import SUM_RATE, ObjectiveSection
 from fas_env.overrides import FILE_KEYS, apply_overrides
 from fas_env.plans.foreign import foreign_format
+from fas_env.receivers import MAX_RECEIVERS
 from fas_env.setting import Setting
 from fas_env.siting import check_sited_in_room, draw_receivers, placed_receivers
 from fas_env.stored import opened
@@ -33,6 +36,7 @@ class Scenario(Setting):
     """
 
     channel: ChannelSection | None = None
+    objective: ObjectiveSection = SUM_RATE
 
     @property
     def source(self) -> ChannelSource:
@@ -71,7 +75,11 @@ class Scenario(Setting):
     @classmethod
     def from_stored(cls, data: Any, source: str | None = None) -> "Scenario":
         """A scenario out of a run, a sweep or a policy file, with the meaning that it had when it was stored."""
-        return cls.from_dict(opened(data), source)
+        return cls.from_dict(opened(data), source, {"is_stored": True})
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        return {key: value for key, value in data.items() if key != "objective" or value != SUM_RATE.to_dict()}
 
     def updated(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A validated copy with values set at dotted keys, such as `antennas.count`."""
@@ -93,11 +101,12 @@ class Scenario(Setting):
         self._check_sections()
         count = self.antennas.count
         self.aperture.check_holds(count)
-        if not 1 <= len(self.receivers) <= count:
-            raise ValueError(
-                f"receivers: {count} antennas serve 1 to {count} receivers, got {len(self.receivers)}; "
-                "change the list or antennas.count"
-            )
+        if not 1 <= len(self.receivers) <= MAX_RECEIVERS:
+            raise ValueError(f"receivers: give 1 to {MAX_RECEIVERS}, got {len(self.receivers)}")
+        wavelength = self.wavelength if self.frequency_ghz or self._source_frequency_ghz else None
+        link = Link(count, len(self.receivers), self.power_w, self.noise_w, wavelength)
+        # The record is frozen, but nobody holds it yet.
+        self.__dict__["objective"] = self.objective.on(link)
         if self.channel:
             self.channel.build(self)
         else:

@@ -14,6 +14,7 @@ from fas_env.arrays import Floats
 from fas_env.channels.source import World
 from fas_env.errors import InputError
 from fas_env.inputs.schema import Count, Number
+from fas_env.link.beamforming import user_rates
 from fas_env.link.design import Design
 from fas_env.scenario import Scenario
 
@@ -33,8 +34,16 @@ class MeanOfRandom(Method):
     def positions(self, problem: Problem, rng: np.random.Generator) -> Floats:
         raise InputError("wmmse-fp is a mean over placements, so there is no design; call `wmmse_fp` for that mean")
 
-    def sum_rate(self, problem: Problem, rng: np.random.Generator) -> float:
-        return float(sum(rates.sum() for _, rates in problem.sampled(rng, self.placements)) / self.placements)
+    def worth(self, problem: Problem, rng: np.random.Generator) -> tuple[float, float | None]:
+        objective, value, sum_rate = problem.objective, 0.0, 0.0
+        for positions, values in problem.sampled(rng, self.placements):
+            value += values.sum()
+            if objective.is_sum_rate:
+                sum_rate = value
+            elif objective.has_beams:
+                h = problem.channels(positions)
+                sum_rate += user_rates(h, np.asarray(objective.beams(h)), 1.0).sum()
+        return float(value / self.placements), float(sum_rate / self.placements) if objective.has_beams else None
 
 
 class GridSearch(Method):
@@ -76,7 +85,7 @@ def _size(scenario: Scenario) -> str:
 
 
 def wmmse_fp(scenario: Scenario, seed: int = 0, placements: int = 200, *, world: World | None = None) -> float:
-    """The mean sum-rate of WMMSE beams over uniformly random feasible placements.
+    """The mean value over uniformly random feasible placements.
 
     Args:
         scenario: One with fixed receivers, unless `world` is given.
@@ -85,16 +94,16 @@ def wmmse_fp(scenario: Scenario, seed: int = 0, placements: int = 200, *, world:
         world: A draw of `scenario.source`.
 
     Returns:
-        The mean in bps/Hz.
+        The mean in the objective's unit. By default that is the sum-rate of WMMSE beams, in bps/Hz.
     """
     if placements < 1:
         raise InputError(f"placements: the mean needs at least 1, got {placements}")
     method = MeanOfRandom.model_construct(placements=placements)
-    return method.sum_rate(Problem(scenario, world), np.random.default_rng(seed))
+    return method.worth(Problem(scenario, world), np.random.default_rng(seed))[0]
 
 
 def wmmse_gs(scenario: Scenario, time_limit_s: float = 600.0, *, world: World | None = None) -> Design:
-    """The best design, under WMMSE beams, of all placements on the grid of minimum spacings or on a table's ports.
+    """The best design of all placements on the grid of minimum spacings or on a table's ports.
 
     Args:
         scenario: One with fixed receivers, unless `world` is given.

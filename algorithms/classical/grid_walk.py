@@ -1,12 +1,14 @@
 """Goes through all combinations of an aperture's coarse ports."""
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from algorithms.classical.bounds import contenders
 from algorithms.classical.climbing import climb_anywhere
-from algorithms.classical.problem import Problem, rated
+from algorithms.classical.problem import PortValues, Problem, rated
 from fas_env.arrays import Floats, Indices
 from fas_env.scenario import Scenario
 
@@ -21,10 +23,17 @@ def grid_combinations(scenario: Scenario) -> int:
     return math.comb(scenario.aperture.coarse_port_count(), scenario.antennas.count)
 
 
-class GridWalk:
-    """Keeps as `best` the feasible combination that most exceeds `rate`, in bps/Hz.
+def combinations(ports: int, count: int, size: int) -> Iterator[Indices]:
+    """Every choice of `count` among so many `ports`, in ascending order and in batches (`size` or fewer, `count`)."""
+    flat = itertools.chain.from_iterable(itertools.combinations(range(ports), count))
+    while len(batch := np.fromiter(itertools.islice(flat, size * count), np.int64)):
+        yield batch.reshape(-1, count)
 
-    WMMSE is spared only where an upper bound on the rate of any beams is below the best rate so far.
+
+class GridWalk:
+    """Keeps as `best` the feasible combination whose value most exceeds `rate`.
+
+    For the sum-rate, WMMSE is spared where an upper bound on the rate of any beams is below the best rate so far.
     """
 
     def __init__(self, problem: Problem, rate: float = -math.inf) -> None:
@@ -32,8 +41,9 @@ class GridWalk:
         self.rate = rate
         self._rated = 0
         self._ports = problem.aperture.coarse_ports()
-        self._channels = problem.channels(self._ports.points)
-        self._cursor = np.arange(problem.count)
+        self._values, self._has_bounds = PortValues(problem, self._ports), problem.objective.is_sum_rate
+        self._channels, self._cursor = self._values.channels, np.arange(problem.count)
+        self._unbounded = combinations(len(self._ports), problem.count, _BATCH)
 
     @classmethod
     def better_than(cls, problem: Problem, rate: float) -> "GridWalk | None":
@@ -64,16 +74,24 @@ class GridWalk:
 
     def warm_up(self) -> None:
         """Finds a good combination. That makes the bound bite sooner; the result does not depend on it."""
+        if not self._has_bounds:
+            return
         rng, count = np.random.default_rng(0), len(self._cursor)
         starts = np.array([self._ports.random_placement(rng, count) for _ in range(_WARM_STARTS)])
         self._consider(climb_anywhere(self._channels, self._ports, rated(self._channels, starts)[0], starts))
 
     def advance(self) -> None:
-        self._consider(contenders(self._channels, self.rate, self._cursor, _BATCH))
+        if self._has_bounds:
+            self._consider(contenders(self._channels, self.rate, self._cursor, _BATCH))
+        elif (batch := next(self._unbounded, None)) is None:
+            self._cursor[0] = -1
+        else:
+            self._consider(batch)
+            self._cursor[:] = batch[-1]
 
     def _consider(self, placements: Indices) -> None:
         feasible = placements[self._ports.is_feasible(placements)]
-        rates = rated(self._channels, feasible)[1]
+        rates = self._values(feasible)
         self._rated += len(rates)
         if len(rates) and rates.max() > self.rate:
             self.best, self.rate = feasible[rates.argmax()], rates.max()

@@ -12,6 +12,7 @@ from algorithms.classical.port_search import search_ports
 from algorithms.classical.problem import Problem
 from algorithms.classical.region_search import search_region
 from algorithms.classical.track_search import search_track
+from algorithms.classical.value_search import search_by_values
 from fas_env.apertures.aperture import Aperture
 from fas_env.apertures.region import PlanarRegion
 from fas_env.apertures.track import Track
@@ -22,7 +23,7 @@ from fas_env.inputs.schema import Number
 from fas_env.link.design import Design
 from fas_env.scenario import Scenario
 
-# Any other aperture is searched on its ports.
+# The sum-rate's fast paths. Any other aperture is searched on its ports.
 _BETWEEN_PORTS: dict[type[Aperture], Callable[[Problem, np.random.Generator, float], Floats]] = {
     Track: search_track,
     PlanarRegion: search_region,
@@ -36,6 +37,8 @@ class Search(Method):
     """Scales the number of starts."""
 
     def positions(self, problem: Problem, rng: np.random.Generator) -> Floats:
+        if not problem.objective.is_sum_rate:
+            return search_by_values(problem, rng, self.effort)
         return _BETWEEN_PORTS.get(type(problem.aperture), search_ports)(problem, rng, self.effort)
 
     def generator(self, seed: int, draw: int) -> np.random.Generator:
@@ -44,7 +47,7 @@ class Search(Method):
 
 
 def search(scenario: Scenario, seed: int = 0, effort: float = 1.0, *, world: World | None = None) -> Design:
-    """The best design that a multi-start search finds, with WMMSE beams.
+    """The best design that a multi-start search finds for the scenario's objective.
 
     Args:
         scenario: One with fixed receivers, unless `world` is given.

@@ -17,6 +17,19 @@ def generation_size(antennas: int, users: int, effort: float) -> int:
     return max(round(effort * min(_STARTS_PER_ANTENNA * antennas, _GENERATION_WORK / (antennas * users) ** 2)), 2)
 
 
+def open_shares(rng: np.random.Generator, starts: int, users: int, antennas: int) -> Floats:
+    """Equal shares (`starts`, K) for all users, or for a random N of them where there are more."""
+    if users <= antennas:
+        return np.full((starts, users), 1 / users)
+    return (rng.random((starts, users)).argsort(axis=1) < antennas) / antennas
+
+
+def second_chance(rng: np.random.Generator, shares: Floats, antennas: int) -> Floats:
+    """`shares` (B, K) in which users who were left unserved count again."""
+    fresh = open_shares(rng, len(shares), shares.shape[1], antennas)
+    return (shares + fresh) / 2 if shares.shape[1] <= antennas else fresh
+
+
 @dataclass(frozen=True)
 class Pool:
     """Placements (B, N) as sorted ports or cells, with their WMMSE shares (B, K) and sum-rates (B,)."""

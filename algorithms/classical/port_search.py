@@ -4,7 +4,7 @@ import numpy as np
 
 from algorithms.classical.climbing import climb_anywhere
 from algorithms.classical.grid_walk import GridWalk
-from algorithms.classical.pool import GENERATIONS, Pool, generation_size
+from algorithms.classical.pool import GENERATIONS, Pool, generation_size, open_shares, second_chance
 from algorithms.classical.problem import Problem, rated
 from fas_env.apertures.ports import Ports
 from fas_env.arrays import Floats, Indices
@@ -37,7 +37,7 @@ def explore_ports(problem: Problem, ports: Ports, rng: np.random.Generator, effo
     def fresh(starts: int) -> Pool:
         placements = ports.made_feasible(rng.integers(len(ports), size=(starts, count)))
         # Which users to serve is part of the search: half the starts serve all, the rest those they suit.
-        shares = np.full((starts, users), 1 / users)
+        shares = open_shares(rng, starts, users, count)
         shares[::2] = rated(channels, placements[::2])[0]
         return climbed(shares, placements)
 
@@ -48,7 +48,7 @@ def explore_ports(problem: Problem, ports: Ports, rng: np.random.Generator, effo
         moves = rng.random(placements.shape) < rng.uniform(0.5, 3, (starts, 1)) / count
         placements = np.where(moves, rng.integers(len(ports), size=placements.shape), placements)
         # A third give the users whom their parent left unserved another chance.
-        shares[::3] = (shares[::3] + 1 / users) / 2
+        shares[::3] = second_chance(rng, shares[::3], count)
         return climbed(shares, rng.permuted(ports.made_feasible(placements), axis=1))
 
     pool = fresh(2 * size)

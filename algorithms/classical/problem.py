@@ -1,17 +1,18 @@
 """One world as the classical methods see it: channels on the aperture, and the design at a placement."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from fas_env.apertures.ports import Ports
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.source import World
-from fas_env.link.design import Design, score_in
-from fas_env.link.wmmse import wmmse_beams, wmmse_shares
+from fas_env.link.design import Design
+from fas_env.link.wmmse import wmmse_shares
 from fas_env.scenario import Scenario
+from fas_env.scoring import score_in
 
-_BATCH = 1024
+_BATCH, _PORT_BATCH = 1024, 8192
 
 
 class Problem:
@@ -19,28 +20,44 @@ class Problem:
 
     def __init__(self, scenario: Scenario, world: World | None = None) -> None:
         """Without a `world`, the scenario's receivers must be fixed."""
-        self.scenario, self.aperture = scenario, scenario.aperture
+        self.scenario, self.aperture, self.objective = scenario, scenario.aperture, scenario.objective
         self.world = world or scenario.require_fixed("one design")
         self.count, self.users = scenario.antennas.count, len(scenario.receivers)
 
     def channels(self, positions: Floats) -> Complexes:
         """The channels (..., K, N) at `positions` (..., N, D), scaled to unit power and unit noise."""
-        return self.world.channels(positions) * math.sqrt(self.scenario.power_w / self.scenario.noise_w)
+        return self.objective.scaled(self.world.channels(positions))
 
-    def rates(self, positions: Floats) -> Floats:
-        """The sum-rates (...) in bps/Hz at `positions` (..., N, D), with WMMSE beams."""
-        return shares_and_rates(self.channels(positions))[1]
+    def values(self, positions: Floats) -> Floats:
+        """The objective's values (...) at `positions` (..., N, D)."""
+        flat = positions.reshape(-1, *positions.shape[-2:])
+        return self.objective.values(self.channels(flat), flat).reshape(positions.shape[:-2])
 
     def sampled(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Floats, Floats]]:
-        """`count` uniformly random placements, in batches (B, N, D), each with its sum-rates (B,)."""
+        """`count` uniformly random placements, in batches (B, N, D), each with its values (B,)."""
         for done in range(0, count, _BATCH):
             positions = self.aperture.random_positions(rng, min(_BATCH, count - done), self.count)
-            yield positions, self.rates(positions)
+            yield positions, self.values(positions)
 
     def design(self, positions: Floats) -> Design:
-        """Antennas at `positions` (N, D), with WMMSE beams."""
-        beams = wmmse_beams(self.channels(positions), 1.0, 1.0) * math.sqrt(self.scenario.power_w)
-        return score_in(self.scenario, self.world, positions, beams)
+        """Antennas at `positions` (N, D), with the objective's beams."""
+        return score_in(self.scenario, self.world, positions)
+
+
+class PortValues:
+    """A problem on some `ports`, whose `channels` (K, P) are found once."""
+
+    def __init__(self, problem: Problem, ports: Ports) -> None:
+        self.problem, self.ports, self.channels = problem, ports, problem.channels(ports.points)
+
+    def __call__(self, placements: Indices) -> Floats:
+        """The values (B,) of `placements` (B, N)."""
+        parts = [
+            self.problem.objective.values(np.moveaxis(self.channels[:, part], 0, 1), self.ports.points[part])
+            for part in np.split(placements, range(_PORT_BATCH, len(placements), _PORT_BATCH))
+            if len(part)
+        ]
+        return np.concatenate(parts) if parts else np.empty(0)
 
 
 def shares_and_rates(channels: Complexes) -> tuple[Floats, Floats]:

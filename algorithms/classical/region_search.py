@@ -27,9 +27,9 @@ def search_region(problem: Problem, rng: np.random.Generator, effort: float) -> 
     # In a crowded region the lattice may hold nothing as good as the plain array.
     placements = np.concatenate([region.compact_positions(problem.count)[None], placements])
     for kept, steps in _STAGES:
-        best_first = np.argsort(-problem.rates(placements), kind="stable")
+        best_first = np.argsort(-problem.values(placements), kind="stable")
         placements = _ascend(problem, region, placements[best_first[:kept]], steps)
-    return placements[problem.rates(placements).argmax()]
+    return placements[problem.values(placements).argmax()]
 
 
 def _fine_ports(region: PlanarRegion, count: int) -> Ports:

@@ -15,5 +15,5 @@ class BestOfRandom(Method):
     samples: Annotated[Count, Field(ge=1, le=10_000_000)] = 1000
 
     def positions(self, problem: Problem, rng: np.random.Generator) -> Floats:
-        winners = ((rates.max(), batch[rates.argmax()]) for batch, rates in problem.sampled(rng, self.samples))
+        winners = ((values.max(), batch[values.argmax()]) for batch, values in problem.sampled(rng, self.samples))
         return max(winners, key=lambda winner: winner[0])[1]

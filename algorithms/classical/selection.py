@@ -8,7 +8,7 @@ import numpy as np
 
 from algorithms.classical.alternating import alternate
 from algorithms.classical.method import Method
-from algorithms.classical.problem import Problem, rated
+from algorithms.classical.problem import PortValues, Problem
 from fas_env.apertures.ports import Ports
 from fas_env.arrays import Floats
 
@@ -26,9 +26,9 @@ class Selection(Method):
 
     def positions(self, problem: Problem, rng: np.random.Generator) -> Floats:
         elements = Ports(problem.aperture.compact_positions(2 * problem.count), problem.aperture.spacing)
-        channels = problem.channels(elements.points)
+        values_of = PortValues(problem, elements)
         if math.comb(len(elements), problem.count) <= _MOST_SUBSETS:
             subsets = np.array(list(itertools.combinations(range(len(elements)), problem.count)))
-            return elements.points[subsets[rated(channels, subsets)[1].argmax()]]
+            return elements.points[subsets[values_of(subsets).argmax()]]
         starts = np.random.default_rng(0).random((_STARTS, len(elements))).argsort()[:, : problem.count]
-        return elements.points[alternate(channels, elements, starts)]
+        return elements.points[alternate(values_of, starts)]

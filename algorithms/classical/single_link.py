@@ -30,9 +30,12 @@ class ClosedForm(Method):
     def check(self, scenario: Scenario) -> None:
         scenario.require_room("closed-form")
         scenario.require_track("closed-form")
-        if (count := scenario.antennas.count) != 1:
+        if not scenario.objective.is_sum_rate:
+            raise InputError(f"closed-form maximises one link's rate, not {scenario.objective.name}; use search")
+        if (count := scenario.antennas.count) != 1 or len(scenario.receivers) != 1:
             raise InputError(
-                f"closed-form is for one antenna and one receiver, got {count} antennas; "
+                f"closed-form is for one antenna and one receiver, got {count} antennas and "
+                f"{len(scenario.receivers)} receivers; "
                 "set antennas.count=1 and receivers=[[X, Y]], or use the method search"
             )
 

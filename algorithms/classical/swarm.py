@@ -27,13 +27,13 @@ class ParticleSwarm(Method):
     def positions(self, problem: Problem, rng: np.random.Generator) -> Floats:
         placements = problem.aperture.random_positions(rng, self.particles, problem.count)
         velocities = np.zeros_like(placements)
-        best, best_rates = placements.copy(), problem.rates(placements)
+        best, best_values = placements.copy(), problem.values(placements)
         for _ in range(self.swarm_steps):
             to_own, to_swarm = _PULL * rng.random((2, *placements.shape))
             velocities *= _INERTIA
-            velocities += to_own * (best - placements) + to_swarm * (best[best_rates.argmax()] - placements)
+            velocities += to_own * (best - placements) + to_swarm * (best[best_values.argmax()] - placements)
             placements = problem.aperture.made_feasible(placements + velocities)
-            rates = problem.rates(placements)
-            improved = rates > best_rates
-            best[improved], best_rates[improved] = placements[improved], rates[improved]
-        return best[best_rates.argmax()]
+            values = problem.values(placements)
+            improved = values > best_values
+            best[improved], best_values[improved] = placements[improved], values[improved]
+        return best[best_values.argmax()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.classical.climbing import climb_on_line
 from algorithms.classical.grid_walk import GridWalk
-from algorithms.classical.pool import GENERATIONS, Pool, generation_size
+from algorithms.classical.pool import GENERATIONS, Pool, generation_size, open_shares, second_chance
 from algorithms.classical.problem import Problem, rated, shares_and_rates
 from fas_env.apertures.ports import TOLERANCE_M
 from fas_env.apertures.track import Track
@@ -88,7 +88,7 @@ def _explore(problem: Problem, lattice: _Lattice, rng: np.random.Generator, effo
         cells = np.sort(rng.integers((grid[-1] - reserved[-1]) // stride + 1, size=(starts, count))) * stride
         cells += reserved
         # Which users to serve is part of the search: half the starts serve all, the rest those they suit.
-        shares = np.full((starts, users), 1 / users)
+        shares = open_shares(rng, starts, users, count)
         shares[::2] = rated(channels, cells[::2] // stride)[0]
         return _climbed(channels, grid, gap, len(grid), shares, cells)
 
@@ -100,7 +100,7 @@ def _explore(problem: Problem, lattice: _Lattice, rng: np.random.Generator, effo
         # `part` pushes towards the track's end, so half the placements are parted in a mirror.
         cells[::2] = grid[-1] - lattice.part(grid[-1] - cells[::2], stride)
         # A third give the users whom their parent left unserved another chance.
-        shares[::3] = (shares[::3] + 1 / users) / 2
+        shares[::3] = second_chance(rng, shares[::3], count)
         return _climbed(channels, grid, gap, len(grid), shares, lattice.part(cells, stride))
 
     pool = fresh(2 * size)

@@ -15,14 +15,15 @@ from algorithms.settings import Settings
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.envs.drawn.task import DrawnTask
 from fas_env.envs.probing.task import Measure, ProbingTask
-from fas_env.envs.registry import TASKS, task_class, task_name
+from fas_env.envs.registry import TASKS, make_task, problem_of, task_class
 from fas_env.envs.task import Actions, Observations, Outcome, Task
 from fas_env.envs.walking.follower import Follower
 from fas_env.envs.walking.task import WalkingTask
 from fas_env.errors import InputError
 from fas_env.inputs.home import user_path
-from fas_env.link.design import Design, score_in
+from fas_env.link.design import Design
 from fas_env.scenario import Scenario
+from fas_env.scoring import score_in
 
 POLICY_FILE = "policy.safetensors"
 _Task = TypeVar("_Task", bound=Task)
@@ -31,7 +32,8 @@ _Task = TypeVar("_Task", bound=Task)
 def architecture_of(task: Task, settings: Settings) -> Architecture:
     """The networks that a training with these settings builds for this task."""
     layout = ActionLayout.of(task.action_space, task.choices)
-    return Architecture(task.network, task.observation_space.shape, layout, settings.hidden, settings.initial_std)
+    network = settings.network or task.network
+    return Architecture(network, task.observation_space.shape, layout, settings.hidden, settings.initial_std)
 
 
 class Policy:
@@ -53,7 +55,7 @@ class Policy:
         trained_on: Scenario | None = None,
     ) -> None:
         self.scenario, self.settings, self._weights = scenario, settings, weights
-        self.task_name, self.trained_on = task or task_name(scenario), trained_on or scenario
+        self.task_name, self.trained_on = task or settings.task_name(scenario), trained_on or scenario
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -84,8 +86,8 @@ class Policy:
         Raises:
             InputError: The weights have no meaning there; the message says why.
         """
-        kind, selected = task_class(self.task_name), task_name(scenario)
-        if selected != self.task_name and (scenario.pilots or scenario.walks):
+        kind, selected = task_class(self.task_name), problem_of(scenario)
+        if TASKS[self.task_name].problem not in (None, selected) and (scenario.pilots or scenario.walks):
             raise InputError(
                 f"this scenario's `pilots` or speeds are for the {selected} task, and a policy of the "
                 f"{self.task_name} task would ignore them; leave them out, or train on this scenario"
@@ -112,7 +114,9 @@ class Policy:
             raise InputError("a design is for fixed receivers; give the policy some with `on(scenario)`")
         task = self.task()
         outcome = self.roll_out(task, [0])
-        return score_in(self.scenario, task.worlds[0], outcome.positions[0], outcome.beams[0])
+        return score_in(
+            self.scenario, task.worlds[0], outcome.positions[0], None if outcome.beams is None else outcome.beams[0]
+        )
 
     @cached_property
     def ports(self) -> Floats:
@@ -120,14 +124,15 @@ class Policy:
         aperture = self.scenario.aperture
         return aperture.ports(self.settings.ports if aperture.freedom else None).points
 
-    def place(self, port_channels: ArrayLike) -> tuple[Floats, Complexes]:
+    def place(self, port_channels: ArrayLike) -> tuple[Floats, Complexes | None]:
         """Places the antennas from the channel at every port. It needs a policy for drawn receivers.
 
         Args:
-            port_channels: Complex gains (K, P) from `ports` to up to N receivers.
+            port_channels: Complex gains (K, P) from `ports` to the scenario's receivers. With the plain
+                sum-rate there may be any number of them up to N.
 
         Returns:
-            The positions (N, 2 or 3) in metres, and the beams (K, N) in √W.
+            The positions (N, 2 or 3) in metres, and the beams (K, N) in √W, or None if the objective has none.
         """
         return self._task_for("place", DrawnTask).place(self.act, port_channels)
 
@@ -155,7 +160,7 @@ class Policy:
 
     def task(self) -> Task:
         """A new task to evaluate it on. Any held-out rows of a table are what that draws from."""
-        return task_class(self.task_name)(self.scenario, self.settings.env_options, self.trained_on)
+        return make_task(self.task_name, self.scenario, self.settings.env_options, self.trained_on)
 
     def roll_out(self, task: Task, seeds: Sequence[int]) -> Outcome:
         """One episode of `task` for each seed."""
@@ -165,9 +170,13 @@ class Policy:
         """The env's likeliest actions for a batch of its observations."""
         return self._actor.layout.to_env(self._actor.likeliest(observations), self._own_task.action_space)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without the task and the network, which are built again and may hold a large prior."""
+        return {name: value for name, value in vars(self).items() if name not in ("_own_task", "_actor")}
+
     def _task_for(self, method: str, kind: type[_Task]) -> _Task:
         if not isinstance(task := self._own_task, kind):
-            needed = next(entry.preset for name, entry in TASKS.items() if task_class(name) is kind)
+            needed = next(TASKS[name].preset for name in TASKS if task_class(name) is kind)
             raise InputError(
                 f"`{method}` needs a policy that was trained as in the preset `{needed}`, but this one is of the "
                 f"{self.task_name} task; use `{task.policy_method}`"

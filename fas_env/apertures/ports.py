@@ -57,6 +57,11 @@ class Ports:
         distances, ports = self._tree.query(positions)
         return ports, distances
 
+    @cached_property
+    def neighbours(self) -> Indices:
+        """Each port's nearest others, (P, up to 8)."""
+        return np.asarray(self._tree.query(self.points, range(2, min(len(self), 9) + 1))[1])
+
     def too_close(self, ports: Indices) -> Mask:
         """For each of `ports` (...), the ports (..., P) that an antenna there rules out, its own among them."""
         squares = sum((axis - axis[ports][..., None]) ** 2 for axis in self.points.T)

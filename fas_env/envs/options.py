@@ -18,7 +18,7 @@ class EnvOptions(Model):
     starts: Annotated[Count, Field(ge=1, le=64)] = 1
     """With drawn receivers: how many placements a trained policy makes and chooses from. An episode is one."""
     infeasible: Annotated[Literal["project", "penalize"], lower_case] = "project"
-    """What a `joint` action that breaks a constraint gets: the projection's sum-rate, or `penalty`."""
+    """What a `joint` action that breaks a constraint gets: the projection's value, or `penalty`."""
     penalty: Annotated[Number, Field(le=0)] = -100.0
     channel_error_db: Annotated[Number, Field(ge=-200, le=30)] | None = None
     """Power of the noise on the observed channel, or after probing on the final pilot, relative to the channel's."""

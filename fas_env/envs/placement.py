@@ -10,9 +10,8 @@ from fas_env.arrays import Complexes, Indices
 from fas_env.channels.plane_waves import complex_normal
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.port_features import FEATURES, describe_ports
-from fas_env.envs.task import Actor, Observations
+from fas_env.envs.task import Actor, Observations, Outcome
 from fas_env.errors import InputError
-from fas_env.link.wmmse import wmmse_beams
 from fas_env.scenario import Scenario
 
 
@@ -45,10 +44,13 @@ class PortGrid:
         missed = np.mean(abs(observed) ** 2, axis=-1, keepdims=True) * self.error_ratio / (1 + self.error_ratio)
         return observed * np.sqrt(scenario.power_w / users / (scenario.noise_w + scenario.power_w * missed))
 
-    def beams(self, whitened: Complexes, ports: Indices) -> Complexes:
-        """WMMSE beams (B, K, N) for antennas on `ports` (B, N), from `whitened` channels (B, K, P)."""
-        power_w, users = self.scenario.power_w, whitened.shape[1]
-        return wmmse_beams(at_ports(whitened, ports), power_w, power_w / users)
+    def beams(self, whitened: Complexes, ports: Indices) -> Complexes | None:
+        """The objective's beams (B, K, N) for antennas on `ports` (B, N), from `whitened` channels (B, K, P)."""
+        return self.scenario.objective.beams_in_watts(at_ports(whitened, ports) * math.sqrt(whitened.shape[1]))
+
+    def outcome(self, channels: Complexes, ports: Indices, beams: Complexes | None) -> Outcome:
+        """What antennas on `ports` (B, N) achieve with these `beams`, where the ports have `channels` (B, K, P)."""
+        return Outcome.of(self.scenario.objective, at_ports(channels, ports), self.points[ports], beams)
 
 
 class Placement:
@@ -86,8 +88,8 @@ class Placement:
                 self._observe()
         return np.sort(self.ports)
 
-    def beams(self, ports: Indices) -> Complexes:
-        """WMMSE beams (B, K, N) for antennas on `ports` (B, N), from the observed channel."""
+    def beams(self, ports: Indices) -> Complexes | None:
+        """The objective's beams (B, K, N) for antennas on `ports` (B, N), from the observed channel."""
         return self._grid.beams(self._channels, ports)
 
     def _put(self, wanted: Indices) -> None:

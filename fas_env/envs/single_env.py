@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from fas_env.envs.options import EnvOptions
-from fas_env.envs.registry import task_class
+from fas_env.envs.registry import make_task, task_class
 from fas_env.envs.task import Actions, Observations, Task
 from fas_env.errors import InputError
 from fas_env.scenario import load_scenario
@@ -18,12 +18,12 @@ SEED_LIMIT = TRAINING.stop
 
 
 class FASEnv(gym.Env[Observations, Any]):
-    """The last step's info has `sum_rate`, `rates`, `positions` and `beams`."""
+    """The last step's info has `value` and `positions`, and with beams also `sum_rate`, `rates` and `beams`."""
 
     metadata = METADATA
 
     def __init__(self, task: str, scenario: Any, render_mode: str | None = None, **options: Any) -> None:
-        self.task = make_task(task, scenario, options)
+        self.task = task_of_env(task, scenario, options)
         self.metadata = self.metadata | {"network": self.task.network}
         self.observation_space, self.action_space = self.task.observation_space, self.task.action_space
         self.render_mode = render_mode
@@ -45,11 +45,11 @@ class FASEnv(gym.Env[Observations, Any]):
         return render(self.task, 0) if self.render_mode else None
 
 
-def make_task(name: str, scenario: Any, options: Mapping[str, Any]) -> Task:
+def task_of_env(name: str, scenario: Any, options: Mapping[str, Any]) -> Task:
     """The task of this name, for the keyword arguments of `gymnasium.make`."""
     kind, loaded = task_class(name), load_scenario(scenario)
     given = {key: value for key, value in options.items() if value is not None or key not in EnvOptions.model_fields}
-    return kind(loaded, EnvOptions.from_dict(kind.default_options(loaded) | given))
+    return make_task(name, loaded, EnvOptions.from_dict(kind.default_options(loaded) | given))
 
 
 def checked_actions(actions: Any, space: gym.Space[Any]) -> Actions:

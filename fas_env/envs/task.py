@@ -1,9 +1,9 @@
 """The interface of a task: a batch of episodes that start together and end together."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +13,7 @@ from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.source import World
 from fas_env.envs.options import EnvOptions
 from fas_env.errors import InputError
+from fas_env.objectives.objective import Objective
 from fas_env.scenario import Scenario
 
 Observations = NDArray[np.float32]
@@ -26,20 +27,33 @@ class Outcome:
     """How B episodes ended.
 
     Attributes:
-        rewards: Each episode's mean reward over its rewarded steps, (B,): its sum-rate, or a penalty.
+        rewards: Each episode's mean reward over its rewarded steps, (B,): the objective's value, or a penalty.
         positions: The antennas at the end, (B, N, D) in metres.
-        beams: Their beams, (B, K, N) in √W.
+        beams: Their beams, (B, K, N) in √W, if the objective has any.
         rates: The receivers' rates with those, (B, K) in bps/Hz.
+        values: The objective's values (B,) at the end, where they are not the sums of those rates.
     """
 
     rewards: Floats
     positions: Floats
-    beams: Complexes
-    rates: Floats
+    beams: Complexes | None = None
+    rates: Floats | None = None
+    values: Floats | None = None
+
+    @classmethod
+    def of(cls, objective: Objective, channels: Complexes, positions: Floats, beams: Complexes | None) -> Self:
+        """Episodes that are rewarded with the objective's value on the true `channels` (B, K, N)."""
+        values, rates = objective.assess(channels, positions, beams)
+        return cls(values, positions, beams, rates, values)
 
     def info(self) -> dict[str, NDArray[Any]]:
+        """What the env's last step tells."""
+        if self.beams is None or self.rates is None:
+            return {"value": self.rewards if self.values is None else self.values, "positions": self.positions}
+        sum_rates = self.rates.sum(axis=-1)
         return {
-            "sum_rate": self.rates.sum(axis=-1),
+            "value": sum_rates if self.values is None else self.values,
+            "sum_rate": sum_rates,
             "rates": self.rates,
             "positions": self.positions,
             "beams": self.beams,
@@ -65,8 +79,6 @@ class Task(ABC):
     """The `EnvOptions` that it reads. Any other must keep its default."""
     changeable_options: ClassVar[frozenset[str]] = frozenset()
     """Those of them that may change after training."""
-    preferred_options: ClassVar[Mapping[str, Any]] = {}
-    """The options of a training whose user has chosen no setting."""
     policy_method: ClassVar[str]
     """The method by which a `Policy` for it is used from Python."""
     ends_in_design: ClassVar[bool] = False
@@ -82,7 +94,7 @@ class Task(ABC):
     horizon: int
     """Steps in an episode."""
     rewarded_steps: int = 1
-    """How many of them have a sum-rate as their reward."""
+    """How many of them have a value as their reward."""
     episode_bytes: int = 0
     """The memory that an episode holds beside its observations, where that is much."""
     positions: Floats

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from fas_env.arrays import Indices, Mask
-from fas_env.envs.single_env import METADATA, SEED_LIMIT, checked_actions, make_task
+from fas_env.envs.single_env import METADATA, SEED_LIMIT, checked_actions, task_of_env
 from fas_env.envs.task import Observations, Task
 from fas_env.errors import InputError
 
@@ -33,7 +33,7 @@ class FASVectorEnv(VectorEnv[Observations, Any, Any]):
     def __init__(
         self, task: str, scenario: Any, num_envs: int = 1, render_mode: str | None = None, **options: Any
     ) -> None:
-        self.task = make_task(task, scenario, options)
+        self.task = task_of_env(task, scenario, options)
         self.metadata = self.metadata | {"network": self.task.network}
         self.num_envs, self.render_mode = num_envs, render_mode
         self.single_observation_space, self.single_action_space = self.task.observation_space, self.task.action_space

@@ -1,19 +1,13 @@
-"""What every method ends in, and the one function that scores it."""
+"""What every method ends in."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.channels.source import World
-from fas_env.errors import InputError
-from fas_env.link.beamforming import total_power, user_rates
-from fas_env.scenario import Scenario
-
-_POWER_SLACK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,22 +16,35 @@ class Design:
 
     Attributes:
         positions: The antennas, (N, 2 or 3) in metres.
-        beams: Complex (K, N) in √W. Receiver k gets |h_kᴴ w_k|².
-        rates: Each receiver's, (K,) in bps/Hz.
+        beams: Complex (K, N) in √W. Receiver k gets |h_kᴴ w_k|². None if the objective has no beams.
+        rates: Each receiver's, (K,) in bps/Hz. None if there are no beams.
+        value: What the objective makes of it. The default is the sum-rate.
+        objective: The objective's name.
+        unit: The value's unit.
     """
 
     positions: Floats
-    beams: Complexes
-    rates: Floats
+    beams: Complexes | None
+    rates: Floats | None
+    value: float = math.nan
+    objective: str = "sum-rate"
+    unit: str = "bps/Hz"
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.value) and self.rates is not None:
+            object.__setattr__(self, "value", float(np.sum(self.rates)))
 
     @property
-    def sum_rate(self) -> float:
-        """In bps/Hz."""
-        return float(self.rates.sum())
+    def sum_rate(self) -> float | None:
+        """The sum of `rates` in bps/Hz, whatever the objective. None if there are no rates."""
+        return None if self.rates is None else float(self.rates.sum())
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--json` prints, with each beam weight as [re, im]."""
-        return {
+        record = {"objective": self.objective, "value": self.value, "unit": self.unit}
+        if self.beams is None or self.rates is None:
+            return record | {"positions": self.positions.tolist()}
+        return record | {
             "sum_rate": self.sum_rate,
             "rates": self.rates.tolist(),
             "positions": self.positions.tolist(),
@@ -47,37 +54,9 @@ class Design:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Design":
         """The inverse of `to_dict`."""
+        positions = np.array(data["positions"], dtype=float)
+        worth = {key: data[key] for key in ("value", "objective", "unit") if key in data}
+        if "beams" not in data:
+            return cls(positions, None, None, **worth)
         beams = np.array(data["beams"], dtype=float) @ np.array([1, 1j])
-        return cls(np.array(data["positions"], dtype=float), beams, np.array(data["rates"], dtype=float))
-
-
-def score(scenario: Scenario, positions: ArrayLike, beams: ArrayLike) -> Design:
-    """Rates a design on the scenario's channel.
-
-    Args:
-        scenario: One with fixed receivers.
-        positions: The antennas, (N, 2) in metres; (N, 3) on a table whose ports have three coordinates.
-        beams: Complex (K, N) in √W. Row k is the beam for receiver k.
-
-    Returns:
-        The design with each receiver's rate.
-
-    Raises:
-        InputError: An antenna is off the aperture or too near another, or the beams exceed the power budget.
-    """
-    return score_in(scenario, scenario.require_fixed("a design"), positions, beams)
-
-
-def score_in(scenario: Scenario, world: World, positions: ArrayLike, beams: ArrayLike) -> Design:
-    """`score` in a `world` that was drawn from the scenario's source."""
-    points, weights = np.asarray(positions, dtype=float), np.asarray(beams, dtype=complex)
-    aperture, count = scenario.aperture, scenario.antennas.count
-    wanted = (count, aperture.dimensions), (len(scenario.receivers), count)
-    if (points.shape, weights.shape) != wanted:
-        raise InputError(
-            f"expected positions {wanted[0]} and beams {wanted[1]}, got {points.shape} and {weights.shape}"
-        )
-    aperture.check_positions(points)
-    if not total_power(weights) <= scenario.power_w * (1 + _POWER_SLACK):
-        raise InputError(f"the beams use {total_power(weights):g} W of a {scenario.power_w:g} W budget")
-    return Design(points, weights, user_rates(world.channels(points), weights, scenario.noise_w))
+        return cls(positions, beams, np.array(data["rates"], dtype=float), **worth)

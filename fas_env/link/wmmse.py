@@ -9,6 +9,7 @@ points. The sum-rate is not concave, so the iteration also starts from subsets o
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numba.extending import register_jitable
@@ -26,30 +27,46 @@ _PROMISING_NATS = 0.3
 _SMALLEST_SHARE = 1e-12
 _HALVINGS = 4
 # The rows of the scratch array `work`.
-_GAINS, _PRICES, _TRIAL, _START, _SERVED = range(5)
+GAINS, PRICES, TRIAL, _START, _SERVED, WEIGHTS, _ONES = range(7)
+_SMALLEST_WEIGHT = 1e-9
 
 # No reference counts and no Python wrappers: the callers pass in all scratch arrays.
 _kernel = register_jitable(_nrt=False, error_model="numpy")
 
 
-def wmmse_beams(channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS) -> Complexes:
+def wmmse_beams(
+    channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS, weights: Sequence[float] | None = None
+) -> Complexes:
     """The beams (..., K, N) that maximise the sum-rate on `channels` (..., K, N) within `power_w`.
 
     `rounds` caps the iteration from each start. A user who is best left unserved gets a zero beam.
+    With `weights` (K,), the sum is weighted.
     """
-    return share_beams(channels, wmmse_shares(channels, power_w, noise_w, rounds)[0], power_w, noise_w)
+    return share_beams(channels, wmmse_shares(channels, power_w, noise_w, rounds, weights)[0], power_w, noise_w)
 
 
-def wmmse_shares(channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS) -> tuple[Floats, Floats]:
+def wmmse_shares(
+    channels: Complexes, power_w: float, noise_w: float, rounds: int = ROUNDS, weights: Sequence[float] | None = None
+) -> tuple[Floats, Floats]:
     """The uplink power shares (..., K) behind `wmmse_beams`, and the sum-rates (...) in bps/Hz they give."""
     *batch, users, antennas = channels.shape
     scaled = np.ascontiguousarray(channels * math.sqrt(power_w / noise_w), dtype=complex)
     scaled = scaled.reshape(-1, users, antennas)
     shares, nats = np.empty((len(scaled), users)), np.empty(len(scaled))
-    switches = _switches(users)
-    scratch = np.empty((2, users, users), complex), np.empty((5, users)), np.empty(len(switches))
-    _solve_batch(scaled, int(rounds), switches, shares, nats, *scratch)
+    switches, matrices, work, starts = solver_arrays(users)
+    if weights is not None:
+        # With no weight above 1, every bound on the plain sum holds for the weighted one too.
+        work[WEIGHTS] = np.maximum(np.divide(weights, max(weights)), _SMALLEST_WEIGHT)
+    _solve_batch(scaled, int(rounds), switches, shares, nats, matrices, work, starts)
+    if weights is not None:
+        nats *= max(weights)
     return shares.reshape(*batch, users), nats.reshape(batch) / math.log(2)
+
+
+def solver_arrays(users: int) -> tuple[Floats, Complexes, Floats, Floats]:
+    """What `solve_one` takes as `switches`, its two matrices, `work` (with weights of 1) and `starts`."""
+    switches = _switches(users)
+    return switches, np.empty((2, users, users), complex), np.ones((_ONES + 1, users)), np.empty(len(switches))
 
 
 @functools.cache
@@ -61,7 +78,7 @@ def _switches(users: int) -> Floats:
 
 
 @_kernel
-def _uplink_rate(gram: Complexes, shares: Floats, swept: Complexes) -> float:
+def uplink_rate(gram: Complexes, shares: Floats, weights: Floats, swept: Complexes) -> float:
     """The sum-rate in nats with MMSE receivers.
 
     Leaves in `swept` the matrix gram + diag(1 / shares), inverted on the served users by Gauss-Jordan steps.
@@ -74,18 +91,18 @@ def _uplink_rate(gram: Complexes, shares: Floats, swept: Complexes) -> float:
     rate = 0.0
     for k in range(users):
         if shares[k] > 0:
-            rate += math.log(shares[k] / swept[k, k].real)
+            rate += weights[k] * math.log(shares[k] / swept[k, k].real)
     return rate
 
 
 @_kernel
-def _gains_and_prices(swept: Complexes, shares: Floats, gains: Floats, prices: Floats) -> None:
+def gains_and_prices(swept: Complexes, shares: Floats, weights: Floats, gains: Floats, prices: Floats) -> None:
     """Per unit of its share: each user's SINR, and the rate that it costs the others."""
     for j in range(len(shares)):
         price = 0.0
         for k in range(len(shares)):
             if k != j and shares[k] > 0:
-                price += (swept[k, j].real ** 2 + swept[k, j].imag ** 2) / swept[k, k].real
+                price += weights[k] * (swept[k, j].real ** 2 + swept[k, j].imag ** 2) / swept[k, k].real
         served = shares[j] > 0
         gains[j] = max(1 / swept[j, j].real - 1 / shares[j] if served else swept[j, j].real, 1e-100)
         prices[j] = price / shares[j] ** 2 if served else price
@@ -101,32 +118,33 @@ def _normalise(shares: Floats) -> None:
 
 
 @_kernel
-def _wmmse_update(gains: Floats, prices: Floats, shares: Floats) -> None:
+def _wmmse_update(weights: Floats, gains: Floats, prices: Floats, shares: Floats) -> None:
     """The shares that minimise the weighted errors, for MMSE receivers and weights 1 + SINR."""
     multiplier = 0.0
     for k in range(len(shares)):
-        multiplier += shares[k] * (gains[k] / (1 + gains[k] * shares[k]) - prices[k])
+        multiplier += shares[k] * (weights[k] * gains[k] / (1 + gains[k] * shares[k]) - prices[k])
     for k in range(len(shares)):
         sinr = gains[k] * shares[k]
         if sinr > 0:
-            shares[k] *= (gains[k] / (gains[k] * sinr / (1 + sinr) + prices[k] + multiplier)) ** 2
+            worth = weights[k] * gains[k]
+            shares[k] *= (worth / (worth * sinr / (1 + sinr) + prices[k] + multiplier)) ** 2
     _normalise(shares)
 
 
 @_kernel
-def _water_fill(gains: Floats, prices: Floats, shares: Floats) -> None:
-    """The shares that maximise Σ log(1 + gain · share) - price · share."""
+def water_fill(weights: Floats, gains: Floats, prices: Floats, shares: Floats) -> None:
+    """The shares that maximise Σ weight · log(1 + gain · share) - price · share."""
     level = -math.inf
     for k in range(len(shares)):
-        level = max(level, gains[k] / (1 + gains[k]) - prices[k])
+        level = max(level, weights[k] * gains[k] / (1 + gains[k]) - prices[k])
     # The total is convex in the level and starts above 1, so Newton's steps never overshoot.
     for _ in range(50):
         excess, slope = -1.0, 0.0
         for k in range(len(shares)):
-            height = 1 / (level + prices[k]) if gains[k] > level + prices[k] else 0.0
-            shares[k] = max(height - 1 / gains[k], 0.0)
+            height = 1 / (level + prices[k]) if weights[k] * gains[k] > level + prices[k] else 0.0
+            shares[k] = max(weights[k] * height - 1 / gains[k], 0.0)
             excess += shares[k]
-            slope += height**2
+            slope += weights[k] * height**2
         if not excess > 1e-7:
             break
         level += excess / slope
@@ -142,21 +160,21 @@ def _copy(source: Floats, target: Floats) -> None:
 @_kernel
 def _iterate(gram: Complexes, shares: Floats, rounds: int, swept: Complexes, work: Floats) -> float:
     """Improves `shares` in place and returns their rate in nats."""
-    gains, prices, trial = work[_GAINS], work[_PRICES], work[_TRIAL]
-    users, rate = len(shares), _uplink_rate(gram, shares, swept)
+    gains, prices, trial, weights = work[GAINS], work[PRICES], work[TRIAL], work[WEIGHTS]
+    users, rate = len(shares), uplink_rate(gram, shares, weights, swept)
     for _ in range(rounds):
         before = rate
-        _gains_and_prices(swept, shares, gains, prices)
+        gains_and_prices(swept, shares, weights, gains, prices)
         _copy(shares, trial)
-        _wmmse_update(gains, prices, trial)
-        updated = _uplink_rate(gram, trial, swept)
+        _wmmse_update(weights, gains, prices, trial)
+        updated = uplink_rate(gram, trial, weights, swept)
         if updated > rate:
             rate = updated
             _copy(trial, shares)
-            _gains_and_prices(swept, shares, gains, prices)
-        _water_fill(gains, prices, trial)
+            gains_and_prices(swept, shares, weights, gains, prices)
+        water_fill(weights, gains, prices, trial)
         for _ in range(_HALVINGS):
-            filled = _uplink_rate(gram, trial, swept)
+            filled = uplink_rate(gram, trial, weights, swept)
             if filled > rate - _TOLERANCE_NATS / 2 and filled > 0:
                 rate = filled
                 _copy(trial, shares)
@@ -164,7 +182,7 @@ def _iterate(gram: Complexes, shares: Floats, rounds: int, swept: Complexes, wor
             for k in range(users):
                 trial[k] = (trial[k] + shares[k]) / 2
         else:
-            _uplink_rate(gram, shares, swept)
+            uplink_rate(gram, shares, weights, swept)
         if not rate > before + _TOLERANCE_NATS:
             break
     return rate
@@ -173,11 +191,11 @@ def _iterate(gram: Complexes, shares: Floats, rounds: int, swept: Complexes, wor
 @_kernel
 def _rate_without_interference(gram: Complexes, served: Floats, work: Floats) -> float:
     """An upper bound on the sum-rate of the users whose entry in `served` is positive."""
-    gains, prices, shares = work[_GAINS], work[_PRICES], work[_TRIAL]
+    gains, prices, shares = work[GAINS], work[PRICES], work[TRIAL]
     for k in range(len(served)):
         gains[k] = max(gram[k, k].real if served[k] > 0 else 0.0, 1e-100)
         prices[k] = 0.0
-    _water_fill(gains, prices, shares)
+    water_fill(work[_ONES], gains, prices, shares)
     rate = 0.0
     for k in range(len(served)):
         rate += math.log1p(gains[k] * shares[k])
@@ -210,7 +228,7 @@ def _try_subsets(
         unhindered = 1.0
         for k in range(users):
             unhindered *= 1 + shares[k] * gram[k, k].real
-        starts[row] = _uplink_rate(gram, shares, swept) if math.log(unhindered) > needed else 0.0
+        starts[row] = uplink_rate(gram, shares, work[WEIGHTS], swept) if math.log(unhindered) > needed else 0.0
     for _ in range(users):
         top = 0
         for row in range(len(switches)):
@@ -227,7 +245,7 @@ def _try_subsets(
 
 
 @_kernel
-def _solve(
+def solve_one(
     gram: Complexes,
     rounds: int,
     switches: Floats,
@@ -237,11 +255,10 @@ def _solve(
     starts: Floats,
 ) -> float:
     """Writes the best shares into `best` and returns their rate in nats."""
-    users, served = len(best), work[_SERVED]
-    strongest = weakest = 0
+    users, served, weights = len(best), work[_SERVED], work[WEIGHTS]
+    weakest = 0
     for k in range(users):
         best[k] = 1 / users
-        strongest = k if gram[k, k].real > gram[strongest, strongest].real else strongest
         weakest = k if gram[k, k].real < gram[weakest, weakest].real else weakest
     rate = _iterate(gram, best, rounds, swept, work)
 
@@ -251,7 +268,11 @@ def _solve(
     if _rate_without_interference(gram, served, work) < rate:
         return rate
 
-    alone = math.log1p(gram[strongest, strongest].real)
+    strongest, alone = 0, -1.0
+    for k in range(users):
+        own = weights[k] * math.log1p(gram[k, k].real)
+        if own > alone:
+            strongest, alone = k, own
     if not rate > alone:
         rate = alone
         for k in range(users):
@@ -280,4 +301,4 @@ def _solve_batch(
     gram, swept = matrices[0], matrices[1]
     for item in range(len(channels)):
         fill_gram(channels[item], gram)
-        rates[item] = _solve(gram, rounds, switches, shares[item], swept, work, starts)
+        rates[item] = solve_one(gram, rounds, switches, shares[item], swept, work, starts)

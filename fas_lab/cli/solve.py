@@ -100,7 +100,7 @@ def _designs(
     for name, method in methods.items():
         rng = np.random.default_rng(seed)
         if not method.has_design:
-            records[name] = {"sum_rate": method.sum_rate(problem, rng)}
+            records[name] = {"sum_rate": method.worth(problem, rng)[0]}
             blocks: list[Block] = [Text(f"Mean sum-rate: {records[name]['sum_rate']:.3f} bps/Hz")]
             continue
         design = method.design(problem, rng)

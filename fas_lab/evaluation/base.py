@@ -13,7 +13,7 @@ from algorithms.classical import search
 from algorithms.policies.policy import Policy
 from fas_env.arrays import Floats
 from fas_env.channels.source import World
-from fas_env.link.design import score_in
+from fas_env.scoring import score_in
 from fas_lab.evaluation.display import Block, Text
 from fas_lab.evaluation.statistics import rate_statistics, seed_batches
 

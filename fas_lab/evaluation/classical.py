@@ -25,7 +25,7 @@ class HeldOutDraws:
 
     def sum_rate(self, method: Method, seed: int, draw: int) -> float:
         """What `method` achieves on one draw, whose true channel it knows everywhere, in bps/Hz."""
-        return method.sum_rate(Problem(self.scenario, self.world(draw)), method.generator(seed, draw))
+        return method.worth(Problem(self.scenario, self.world(draw)), method.generator(seed, draw))[0]
 
     def statistics(self, method: Method, seed: int, draws: Iterable[int]) -> dict[str, Any]:
         """`sum_rate`, `interval`, `percentile_5`, `draws`, the median `decision_s`, and each draw's `sum_rates`."""

@@ -12,7 +12,8 @@ from fas_env.arrays import Floats
 from fas_env.channels.source import World
 from fas_env.envs.drawn.rules import greedy_choice
 from fas_env.envs.drawn.task import DrawnTask
-from fas_env.link.design import Design, score_in
+from fas_env.link.design import Design
+from fas_env.scoring import score_in
 from fas_lab.evaluation.base import DrawsEvaluation, Evaluation, Record, Watch, unwatched
 from fas_lab.evaluation.display import Block, Table, Text
 from fas_lab.evaluation.fixed import GRID_LEFT_OUT, DesignEvaluation

@@ -14,7 +14,7 @@ import filelock
 
 from algorithms import storage
 from algorithms.settings import RESOURCE_SETTINGS, Settings
-from fas_env.envs.registry import task_class, task_name
+from fas_env.envs.registry import problem_of, task_class
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
 from fas_lab.storage.faults import exists, names_in, retried, storage_errors
@@ -133,7 +133,7 @@ class RunFolder:
 
 def read_result(file: Path, scenario: Scenario) -> dict[str, Any]:
     """The result of a training on `scenario`. One that lacks what its task gives is an `InputError`."""
-    ends_in_design = task_class(task_name(scenario)).ends_in_design
+    ends_in_design = task_class(problem_of(scenario)).ends_in_design
     own = ("rates", "positions", "beams", "best_seen") if ends_in_design else ("interval", "draws")
     return read_record(file, "sum_rate", "env_steps", "seconds", *own)
 

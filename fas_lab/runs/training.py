@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from algorithms.configure import algorithm_config
 from algorithms.policies.policy import POLICY_FILE, Policy
-from fas_env.link.design import score
+from fas_env.scoring import score
 from fas_lab.evaluation.base import evaluation_of
 from fas_lab.runs.folder import RunFolder
 from fas_lab.runs.metrics import SCHEMA, TAGS, EventLog
@@ -33,7 +33,7 @@ class Training:
         self._saved_at = time.monotonic()
         settings, config = run.settings, self.algorithm.config
         self._iterations = config.schedule_iterations
-        self._task = settings.task(run.scenario)
+        self._task = settings.make_task(run.scenario)
         self.total_steps = self._iterations * settings.episodes * self._task.horizon
         self.total_steps += settings.init_steps if settings.algorithm.has_reference else 0
 

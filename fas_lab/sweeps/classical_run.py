@@ -86,7 +86,7 @@ class ClassicalRun:
         if method.has_design:
             result = method.design(problem, rng).to_dict()
         else:
-            result = {"sum_rate": method.sum_rate(problem, rng)}
+            result = {"sum_rate": method.worth(problem, rng)[0]}
         self._seconds = time.monotonic() - started
         return result
 

@@ -14,7 +14,7 @@ from fas_lab.sweeps.spec import Asha
 
 def rung_iterations(asha: Asha, scenario: Scenario, settings: Settings) -> list[int]:
     """After which of its own iterations a trial is judged. GRPO's PPO start comes before them all."""
-    total = settings.total_iterations(settings.task(scenario).horizon)
+    total = settings.total_iterations(settings.make_task(scenario).horizon)
     return [math.ceil(share * total - 1e-9) for share in asha.rungs]
 
 

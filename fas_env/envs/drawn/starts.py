@@ -3,13 +3,12 @@
 import numpy as np
 
 from fas_env.arrays import Complexes, Indices
-from fas_env.envs.placement import Placement, PortGrid, at_ports
+from fas_env.envs.placement import Placement, PortGrid
 from fas_env.envs.port_features import ALLOWED
 from fas_env.envs.task import Actor
-from fas_env.link.beamforming import user_rates
 
 
-def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[Indices, Complexes]:
+def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[Indices, Complexes | None]:
     """Lets `actor` place the antennas `starts` times, each time with the first one in another part of the ports.
 
     Args:
@@ -18,7 +17,7 @@ def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[I
         actor: Chooses each port.
 
     Returns:
-        The ports (B, N) and the beams (B, K, N) of the start with the highest sum-rate.
+        The ports (B, N) and any beams (B, K, N) of the start with the highest value.
     """
     batch, _, port_count = observed.shape
     starts = min(grid.options.starts, port_count)
@@ -34,6 +33,6 @@ def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[I
     placement.place(actor(first))
     ports = placement.play(actor)
     beams = placement.beams(ports)
-    rates = user_rates(at_ports(copies, ports), beams, grid.scenario.noise_w).sum(axis=-1)
-    best = starts * np.arange(batch) + rates.reshape(batch, starts).argmax(axis=1)
-    return ports[best], beams[best]
+    values = grid.outcome(copies, ports, beams).rewards
+    best = starts * np.arange(batch) + values.reshape(batch, starts).argmax(axis=1)
+    return ports[best], None if beams is None else beams[best]

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.envs.drawn.starts import best_of_starts
 from fas_env.envs.options import EnvOptions
-from fas_env.envs.placement import Placement, PortGrid, at_ports, ports_carried_over
+from fas_env.envs.placement import Placement, PortGrid, ports_carried_over
 from fas_env.envs.port_features import FEATURES
 from fas_env.envs.task import Actions, Actor, Observations, Outcome, Step, Task
 from fas_env.errors import InputError
-from fas_env.link.beamforming import user_rates
 from fas_env.scenario import Scenario
 
 _SETTINGS = {
@@ -38,7 +37,7 @@ class DrawnTask(Task):
     """Each step puts one antenna on a port, and an episode makes `trajectory_length` passes over the antennas.
 
     The action is a port; one that is not allowed gives the nearest that is. After the last step the beams are
-    WMMSE's on the observed channel, and the reward is their sum-rate on the true one.
+    the objective's on the observed channel, and the reward is its value on the true one.
 
     The observation has a row for each port. Gains are given as a compressed shortfall from the best port's.
 
@@ -98,19 +97,18 @@ class DrawnTask(Task):
 
     def outcome(self, ports: Indices) -> Outcome:
         """What antennas on `ports` (B, N) achieve in the current episodes."""
-        beams = self.placement.beams(ports)
-        rates = user_rates(at_ports(self.channels, ports), beams, self.scenario.noise_w)
-        return Outcome(rates.sum(axis=-1), self.grid.points[ports], beams, rates)
+        return self.grid.outcome(self.channels, ports, self.placement.beams(ports))
 
-    def place(self, actor: Actor, port_channels: ArrayLike) -> tuple[Floats, Complexes]:
-        """The positions (N, D) and beams (K, N) that `actor` chooses, for the channel (K, P) at the ports."""
-        channels = np.asarray(port_channels, dtype=complex)
-        count, ports = self.scenario.antennas.count, len(self.grid.ports)
-        if channels.ndim != 2 or channels.shape[1] != ports or not 1 <= len(channels) <= count:
-            raise InputError(
-                f"expected channels of shape (1 to {count} receivers, {ports} ports), got {channels.shape}"
-            )
+    def place(self, actor: Actor, port_channels: ArrayLike) -> tuple[Floats, Complexes | None]:
+        """The positions (N, D) and any beams (K, N) that `actor` chooses, for the channel (K, P) at the ports."""
+        channels, scenario, ports = np.asarray(port_channels, dtype=complex), self.scenario, len(self.grid.ports)
+        # Any other objective may give each receiver a role or a weight.
+        is_plain, receivers = scenario.objective.is_plain, len(scenario.receivers)
+        fewest, most = (1, scenario.antennas.count) if is_plain else (receivers, receivers)
+        if channels.ndim != 2 or channels.shape[1] != ports or not fewest <= len(channels) <= most:
+            wanted = f"1 to {most}" if is_plain else most
+            raise InputError(f"expected channels of shape ({wanted} receivers, {ports} ports), got {channels.shape}")
         if not np.isfinite(channels).all():
             raise InputError("the port channels hold NaN or infinity")
         chosen, beams = best_of_starts(self.grid, channels[None], actor)
-        return self.grid.points[chosen[0]], beams[0]
+        return self.grid.points[chosen[0]], None if beams is None else beams[0]

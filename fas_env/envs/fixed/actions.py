@@ -63,8 +63,8 @@ class ActionReader(ABC):
         """Feasible positions (B, N, D) in metres."""
 
     @abstractmethod
-    def beams(self, actions: Floats, channels: Complexes) -> Complexes:
-        """Beams (B, K, N) within the power budget, for the `channels` (B, K, N) at those positions."""
+    def beams(self, actions: Floats, channels: Complexes) -> Complexes | None:
+        """Any beams (B, K, N) within the power budget, for the `channels` (B, K, N) at those positions."""
 
     def is_feasible(self, actions: Floats) -> Mask:
         """Whether each action kept the constraints before it was projected."""
@@ -85,7 +85,8 @@ class PortActions(ActionReader):
         self._ports = self._aperture.ports(options.ports)
         self._antennas, self._users = scenario.antennas.count, len(scenario.receivers)
         self._weights_from = self._antennas * (1 + self._aperture.freedom)
-        self.size = self._weights_from + self._WEIGHTS_PER_USER * self._users
+        self._objective = scenario.objective
+        self.size = self._weights_from + (self._WEIGHTS_PER_USER * self._users if self._objective.is_plain else 0)
         self.choices = (self._antennas, len(self._ports))
 
     def positions(self, actions: Floats) -> Floats:
@@ -94,8 +95,13 @@ class PortActions(ActionReader):
         offsets = actions[:, count : self._weights_from].reshape(len(actions), count, self._aperture.freedom)
         return self._aperture.near_ports(ports, chosen, offsets)
 
-    def beams(self, actions: Floats, channels: Complexes) -> Complexes:
-        weights = 1 + actions[:, self._weights_from :].reshape(-1, 2, self._users) + 1e-12
+    def beams(self, actions: Floats, channels: Complexes) -> Complexes | None:
+        if self._objective.is_plain:
+            return self._weighted_beams(actions[:, self._weights_from :], channels)
+        return self._objective.beams_in_watts(self._objective.scaled(channels))
+
+    def _weighted_beams(self, entries: Floats, channels: Complexes) -> Complexes:
+        weights = 1 + entries.reshape(-1, 2, self._users) + 1e-12
         watts = self._scenario.power_w * weights / weights.sum(axis=-1, keepdims=True)
         return structured_beams(channels, watts[:, 0], watts[:, 1], self._scenario.noise_w)
 
@@ -124,8 +130,7 @@ class ShareActions(PortActions):
         positions = super().positions(actions)
         return self._lattice.snapped(positions) if self._lattice else positions
 
-    def beams(self, actions: Floats, channels: Complexes) -> Complexes:
-        entries = actions[:, self._weights_from :]
+    def _weighted_beams(self, entries: Floats, channels: Complexes) -> Complexes:
         # Flat near equal shares, which are best at high SNR, and steep enough to switch a user off.
         weights = np.maximum(1 + entries * (0.4 + 1.5 * entries**2), 1e-12)
         shares = weights / weights.sum(axis=-1, keepdims=True)
@@ -139,6 +144,8 @@ class JointActions(ActionReader):
     """The paper's action: N angles θ, then the K × N complex beam weights as (re, im) in units of √power_w."""
 
     def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
+        if not scenario.objective.has_beams:
+            raise InputError(f"action=joint sets beams, and the objective {scenario.objective.name} has none")
         self._power_w, self._track = scenario.power_w, scenario.require_track("action=joint")
         self._antennas, self._users = scenario.antennas.count, len(scenario.receivers)
         scenario.require_room("action=joint, whose angles are seen from a receiver,")

@@ -1,7 +1,8 @@
 """The task for fixed receivers."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -13,7 +14,6 @@ from fas_env.envs.fixed.actions import ACTIONS
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.task import Actions, Observations, Outcome, Step, Task
 from fas_env.errors import InputError
-from fas_env.link.beamforming import user_rates
 from fas_env.scenario import Scenario
 
 _OBSERVED_WALLS = 8
@@ -22,7 +22,7 @@ _SCALE_SAMPLES = 64
 
 
 class FixedTask(Task):
-    """Each step sets all N positions and all K beams. The last step's sum-rate is the reward.
+    """Each step sets all N positions and all K beams. The last step's value is the reward.
 
     | action, `shares` or `ports` | size | meaning |
     | --- | --- | --- |
@@ -30,6 +30,8 @@ class FixedTask(Task):
     | offset | N on a track, 0 on a table | from the port, in port spacings |
     | share, with `shares` | K | each user's share of the uplink power goes with 1 + 0.4 a + 1.5 a³, for the entry a |
     | power, dual, with `ports` | K, K | each user's share of `power_w` goes with 1 + the entry |
+
+    Only the plain sum-rate has the last two. With any other objective, the beams are the objective's own.
 
     | action, `joint` | size | meaning |
     | --- | --- | --- |
@@ -48,7 +50,6 @@ class FixedTask(Task):
     """
 
     own_options = frozenset({"action", "trajectory_length", "ports", "infeasible", "penalty"})
-    preferred_options: ClassVar[Mapping[str, Any]] = {"action": "shares"}
     policy_method = "design"
     ends_in_design = True
     validation_episodes = validation_interval = 1
@@ -60,7 +61,7 @@ class FixedTask(Task):
         self._world = self.source.planned().draw(np.random.default_rng(0))
         # A policy from a room that is tried on a table keeps its own actions, and takes the nearest ports.
         self._is_visiting = self.trained_on.aperture.freedom > self.aperture.freedom
-        link_budget = {"power_w": scenario.power_w, "noise_dbm": scenario.noise_dbm}
+        link_budget = {"power_w": scenario.power_w, "noise_dbm": scenario.noise_dbm, "objective": scenario.objective}
         home = self.trained_on.updated(link_budget) if self._is_visiting else scenario
         self._home_aperture = home.aperture
         self.horizon = options.trajectory_length
@@ -89,6 +90,11 @@ class FixedTask(Task):
                 f"this policy was trained for {sizes[0][0]} antennas and {sizes[0][1]} fixed receivers, and fits "
                 "only such a scenario; train on receivers with a `region` for a policy that carries over"
             )
+        if before.objective.is_plain != after.objective.is_plain and options.action != "joint":
+            raise InputError(
+                f"this policy learned one design for the objective {before.objective.title}, and its action has "
+                f"another form with {after.objective.title}; train for that objective"
+            )
         if not _has_same_places(before.aperture, after.aperture):
             raise InputError(
                 f"this policy names places on its own {before.aperture.key}, and {after.aperture.key} has others; "
@@ -109,12 +115,11 @@ class FixedTask(Task):
         observations = self._observe(self.positions, channels)
         if self.steps_taken < self.horizon:
             return Step(observations, np.zeros(len(actions)))
-        beams = self.actions.beams(bounded, channels)
-        rates = user_rates(channels, beams, self.scenario.noise_w)
-        rewards = rates.sum(axis=-1)
+        outcome = Outcome.of(self.scenario.objective, channels, self.positions, self.actions.beams(bounded, channels))
         if self.options.infeasible == "penalize":
-            rewards = np.where(self.actions.is_feasible(bounded), rewards, self.options.penalty)
-        return Step(observations, rewards, Outcome(rewards, self.positions, beams, rates))
+            rewards = np.where(self.actions.is_feasible(bounded), outcome.rewards, self.options.penalty)
+            outcome = replace(outcome, rewards=rewards)
+        return Step(observations, outcome.rewards, outcome)
 
     def refuse_option(self, name: str) -> None:
         if name == "channel_error_db":

@@ -86,7 +86,7 @@ def test_the_compact_array_on_ports_is_the_tightest_that_they_allow():
 def test_selection_takes_the_best_half_of_twice_the_array():
     scenario, world = drawn({"antennas.count": 2, "receivers": 2})
     pairs = np.array(list(itertools.combinations(itertools.product([-0.015, 0.015], repeat=2), 2)))
-    best = Problem(scenario, world).rates(pairs).max()
+    best = Problem(scenario, world).values(pairs).max()
     assert solve(scenario, "selection", world=world).sum_rate == pytest.approx(best)
 
 
@@ -104,7 +104,7 @@ def test_no_single_move_improves_on_alternating():
     for antenna in range(4):
         moved = np.repeat(design.positions[None], len(ports), axis=0)
         moved[:, antenna] = ports
-        rates = Problem(scenario, world).rates(moved[keeps_spacing(moved, 0.03)])
+        rates = Problem(scenario, world).values(moved[keeps_spacing(moved, 0.03)])
         assert rates.max() < design.sum_rate + 0.01
 
 
@@ -114,7 +114,7 @@ def test_search_finds_the_peak_between_the_ports(draw):
     steps = np.linspace(-0.09, 0.09, 181)
     problem, grid = Problem(scenario, world), np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     start = grid[abs(problem.channels(grid)[0]).argmax()]
-    peak = optimize.minimize(lambda point: -problem.rates(point[None]), start, bounds=[(-0.09, 0.09)] * 2)
+    peak = optimize.minimize(lambda point: -problem.values(point[None]), start, bounds=[(-0.09, 0.09)] * 2)
     assert solve(scenario, world=world).sum_rate == pytest.approx(-peak.fun, abs=1e-5)
 
 

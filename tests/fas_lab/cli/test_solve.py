@@ -5,8 +5,9 @@ from scipy import stats
 from algorithms.classical import closed_form, solve, wmmse_fp
 from fas_env.envs.drawn.task import DrawnTask
 from fas_env.envs.options import EnvOptions
-from fas_env.link.design import Design, score
+from fas_env.link.design import Design
 from fas_env.scenario import load_scenario
+from fas_env.scoring import score
 
 ONE_LINK = ["--set", "antennas.count=1", "--set", "receivers=[[1.25, 1.25]]"]
 
