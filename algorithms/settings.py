@@ -207,5 +207,5 @@ def _check_network(settings: Settings, network: str) -> None:
     for name in ("restart_interval", "patience"):
         if getattr(settings, name):
             raise InputError(
-                f"{name} needs fixed receivers and the recipe `table` (action=shares); name that, or leave `{name}` out"
+                f"{name} needs fixed receivers and action=shares; name the recipe `table`, or leave `{name}` out"
             )
