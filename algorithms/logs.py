@@ -2,16 +2,12 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+
+from algorithms.overrides import overridden
 
 
-@contextlib.contextmanager
-def log_level(name: str, level: int | str) -> Iterator[None]:
+def log_level(name: str, level: int | str) -> contextlib.AbstractContextManager[None]:
     """Sets a logger's level for the block. That visits every logger, which takes a millisecond."""
     logger = logging.getLogger(name)
-    before = logger.level
-    logger.setLevel(level)
-    try:
-        yield
-    finally:
-        logger.setLevel(before)
+    number = logging.getLevelNamesMapping()[level] if isinstance(level, str) else level
+    return overridden(logger, lambda: logger.level, logger.setLevel, number)

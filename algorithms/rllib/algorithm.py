@@ -9,12 +9,15 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
-import torch
+import ray
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.rllib.callbacks.utils import make_callback
 from ray.rllib.core import ALL_MODULES, COMPONENT_EVAL_ENV_RUNNER, COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
+from ray.rllib.utils import force_list
+from ray.rllib.utils.debug import update_global_seed_if_necessary
 from ray.rllib.utils.metrics import (
     ENV_RUNNER_RESULTS,
     LEARNER_RESULTS,
@@ -26,9 +29,10 @@ from ray.tune import Trainable
 
 from algorithms.errors import TrainingError
 from algorithms.logs import log_level
+from algorithms.loopback import on_loopback
 from algorithms.policies.networks import Actor, Weights, weights_of
-from algorithms.rllib import evaluation
-from algorithms.rllib.isolation import Isolation, isolated
+from algorithms.rllib import evaluation, groups
+from algorithms.rllib.isolation import Isolation, isolated, may_seed_globals
 from algorithms.rllib.learner import learner_threads
 from algorithms.rllib.module import actor_of
 from algorithms.rllib.restarts import Restarts
@@ -36,6 +40,7 @@ from algorithms.rllib.results import BatchReport, iteration_results, merged
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.runner import Components
 from algorithms.rllib.sampling import sample_at_least, sample_episodes
+from algorithms.rllib.user_code import runs_user_code
 
 # Training draws env seeds from 2³² up, which leaves the smaller ones unseen for evaluation.
 _TRAINING_SEEDS = (2**32, 2**63)
@@ -70,26 +75,58 @@ class OnPolicyAlgorithm(Algorithm):
     """The name under which iterations are reported."""
 
     def __init__(self, config: AlgorithmConfig | dict | None = None, env: str | type | None = None, **kwargs: object):
-        self._isolation = Isolation()
         # `log_level` applies from `setup` on. The notices before it advise on API stacks that cannot be chosen here.
-        with self._isolation.active(), log_level("ray.rllib", logging.ERROR):
+        with (
+            log_level("ray.rllib", logging.ERROR),
+            log_level("ray._common.deprecation", logging.ERROR),  # RLlib warns of its own calls.
+            contextlib.ExitStack() as self._before_setup,
+        ):
+            if not ray.is_initialized():
+                self._before_setup.enter_context(on_loopback())  # Tune's base class notes the machine's address.
             super().__init__(self.get_default_config() if config is None else config, env, **kwargs)
 
     def setup(self, config: AlgorithmConfig) -> None:
+        self._before_setup.close()
         self.progress, self.restarts = Progress(), Restarts()
         self._reports: list[BatchReport] = []
         self._entropy = np.random.SeedSequence(self.config.seed).entropy
-        self._shares_module = False
-        if not self.config.num_learners:
-            torch.set_num_threads(learner_threads(self.config))
-        self.config.adopt_network_of_env()
-        super().setup(config)
-        self._config_dict = self.config.to_dict()
-        if self.config.restart_interval:
-            self._require_restartable_actor()
-        if self.learner_group.is_local and not self.config.num_gpus_per_learner:
-            self._shares_module = True
+        threads = 1 if self.config.num_learners else learner_threads(self.config)
+        self._isolation = Isolation(threads, runs_user_code(self.config))
+        with self._isolation.active(), log_level("ray.rllib", self.config.log_level or logging.ERROR):
+            self.config.adopt_network_of_env()
+            self._build_parts()
+            self._config_dict = self.config.to_dict()
+            if self.config.restart_interval:
+                self._require_restartable_actor()
+            arguments = {"algorithm": self, "metrics_logger": self.metrics}
+            make_callback(
+                "on_algorithm_init", self.callbacks, self.config.callbacks_on_algorithm_init, kwargs=arguments
+            )
+
+    def _build_parts(self) -> None:
+        """In place of RLlib's `setup`, which seeds the whole process and needs a running Ray even with no workers."""
+        config = self.config
+        if may_seed_globals():
+            update_global_seed_if_necessary(config.framework_str, config.seed)
+        self.callbacks = [kind() for kind in force_list(config.callbacks_class)]
+        # RLlib looks for these parts, which the configuration refuses.
+        self.env_to_module_connector = self.module_to_env_connector = self._aggregator_actor_manager = None
+        self.offline_data = self.evaluation_dataset = None
+        self.reward_estimators: dict[str, Any] = {}
+
+        self.env_runner_group = groups.RunnerGroup(self, config)
+        self.evaluation_config = config.get_evaluation_config_object()
+        self.evaluation_config.validate()
+        self.evaluation_config.freeze()
+        if self._should_create_evaluation_env_runners(self.evaluation_config):
+            self.eval_env_runner_group = groups.RunnerGroup(self, self.evaluation_config)
+        self.spaces = self.env_runner_group.get_spaces()
+        self.learner_group = groups.learner_group(config, self.spaces)
+        self._shares_module = self.learner_group.is_local and not config.num_gpus_per_learner
+        if self._shares_module:
             self.env_runner.module = self.on_learners(lambda learner: learner.policy)
+        self._pull_weights()
+        self._set_up_metrics()
 
     def _require_restartable_actor(self) -> None:
         if getattr(type(actor_of(self.env_runner.module)), "restart_weights", None) in (None, Actor.restart_weights):
@@ -237,6 +274,8 @@ class OnPolicyAlgorithm(Algorithm):
         Returns:
             The episodes' returns and lengths under `env_runners`, or what a `custom_evaluation_function` gave.
         """
+        if self.eval_env_runner_group is None:
+            self.eval_env_runner_group = groups.RunnerGroup(self, self.evaluation_config)
         return evaluation.evaluate(self, np.random.SeedSequence(self._entropy))
 
     def actor_weights(self) -> Weights:

@@ -1,5 +1,6 @@
 """An env runner that steps a whole vector env at once and returns arrays."""
 
+import contextlib
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from algorithms.errors import TrainingError
 from algorithms.policies.networks import weights_of
 from algorithms.rllib.devices import choose_device
 from algorithms.rllib.envs import make_vector_env
+from algorithms.rllib.isolation import seeded
 from algorithms.rllib.module import action_form, check_module, forward_options
 from algorithms.rllib.rollout import Rollout
 
@@ -45,13 +47,16 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
     """Samples whole episodes. A sample depends only on the weights and the seeds, so any runner can redo one."""
 
     def __init__(self, *, config: AlgorithmConfig, **kwargs: object) -> None:
-        super().__init__(config=config, **kwargs)
-        if self.worker_index:
+        is_remote = bool(kwargs.get("worker_index"))
+        if is_remote:
             torch.set_num_threads(1)
         self._envs: dict[int, gym.vector.VectorEnv] = {}
-        self._device = choose_device((config.num_gpus_per_env_runner or 0) if self.worker_index else 0)
-        self.module: Any = self.config.get_rl_module_spec(spaces=self.get_spaces(), inference_only=False).build()
-        check_module(self.module)
+        self._device = choose_device((config.num_gpus_per_env_runner or 0) if is_remote else 0)
+        with contextlib.nullcontext(config) if is_remote else seeded(config) as given:
+            super().__init__(config=given, **kwargs)
+            self.config.seed = config.seed
+            self.module: Any = self.config.get_rl_module_spec(spaces=self.get_spaces(), inference_only=False).build()
+            check_module(self.module)
         self.module.to(self._device)
         self._layout, self._forward_options = action_form(self.module).layout, forward_options(self.module)
         self._has_critic = isinstance(self.module, ValueFunctionAPI)

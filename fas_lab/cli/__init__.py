@@ -17,6 +17,7 @@ from fas_env.inputs.home import user_path
 from fas_lab.cli import streams
 from fas_lab.cli.common import print_error, printing_notes
 from fas_lab.process.caches import writable_caches
+from fas_lab.process.command import as_command
 from fas_lab.process.signals import sigterm_raising
 
 # Each is a module of this package with a function `command`.
@@ -24,7 +25,7 @@ COMMANDS = ("train", "evaluate", "solve", "sweep", "report", "channel", "map", "
 
 
 def _with_user_paths(command: Callable[..., None]) -> Callable[..., None]:
-    """Expands `~` in every path argument. A shell does not in quotes or after `--out=`, and Windows never does."""
+    """Refuses a URI in every path argument, and expands `~`, which a shell does not in quotes or after `--out=`."""
 
     def expanded(value: Any) -> Any:
         if isinstance(value, list):
@@ -54,7 +55,7 @@ def main() -> None:
     # At exit, Python would spend seconds looking for garbage among the objects of torch and Ray.
     atexit.register(gc.freeze)
     try:
-        with sigterm_raising(KeyboardInterrupt()), writable_caches(), printing_notes():
+        with as_command(), sigterm_raising(KeyboardInterrupt()), writable_caches(), printing_notes():
             try:
                 app()
             finally:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import secrets
 import tempfile
 from collections.abc import Iterator
@@ -42,8 +43,23 @@ def reload_token() -> None:
 
 
 @contextlib.contextmanager
-def private_machine() -> Iterator[Path]:
-    """Keeps this process, and any Ray that it starts, on loopback behind a token. Yields a scratch folder."""
+def scratch_folder() -> Iterator[Path]:
+    """A folder for a local Ray's sockets and logs."""
+    with storage_errors("write", "a temporary folder for Ray"):
+        parent = tempfile.gettempdir()
+        short_parent = parent if len(parent) <= _LONGEST_TEMP_PARENT or os.name == "nt" else "/tmp"
+        scratch = tempfile.TemporaryDirectory(prefix="fas-", dir=short_parent, ignore_cleanup_errors=True)
+    with scratch as temp:
+        yield Path(temp)
+
+
+def is_in_scratch_folder(path: Path) -> bool:
+    return any(re.fullmatch(r"fas-\w{8}", part) for part in path.parts)
+
+
+@contextlib.contextmanager
+def private_variables() -> Iterator[None]:
+    """Keeps the Ray processes that start in the block on loopback, behind a token that this process remembers."""
     from ray._private import ray_constants
 
     variables = {
@@ -53,42 +69,20 @@ def private_machine() -> Iterator[Path]:
     }
     if not has_own_token():
         variables["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # Ray would make one in the user's home.
-    with storage_errors("write", "a temporary folder for Ray"):
-        parent = tempfile.gettempdir()
-        short_parent = parent if len(parent) <= _LONGEST_TEMP_PARENT or os.name == "nt" else "/tmp"
-        scratch = tempfile.TemporaryDirectory(prefix="fas-", dir=short_parent, ignore_cleanup_errors=True)
-    with scratch as temp, environment(variables), on_loopback():
+    with environment(variables):
         reload_token()
-        yield Path(temp)
-
-
-@contextlib.contextmanager
-def on_loopback() -> Iterator[None]:
-    """Makes Ray take the loopback address for this machine's, and not look for a route to the outside."""
-    from ray._private import ray_constants
-
-    # Ray read its variable when it was imported.
-    was_enabled, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
-    try:
         yield
-    finally:
-        ray_constants.ENABLE_RAY_CLUSTER = was_enabled
 
 
 @contextlib.contextmanager
-def private_folders(temp: Path) -> Iterator[None]:
-    """The home and working folder for Ray processes that start in the block.
-
-    Ray asks cloud metadata addresses where it runs, unless its home holds a cluster file. And its workers import
-    from the driver's working folder first, where a user's own `algorithms/` would shadow ours.
-    """
-    home, work = temp / "home", temp / "work"
+def private_home(temp: Path) -> Iterator[None]:
+    """For the head of Ray's test cluster, which asks cloud metadata addresses unless its home has a cluster file."""
+    home = temp / "home"
     if not home.exists():
         write_bytes(home / "ray_bootstrap_config.yaml", b"{}\n")
-        work.mkdir()
         # Workers still need the user's packages and storage credentials.
         for entry in user_path("~").glob(".*"):
             with contextlib.suppress(OSError):
                 (home / entry.name).symlink_to(entry)
-    with environment({"HOME": str(home), "USERPROFILE": str(home)}), contextlib.chdir(work):
+    with environment({"HOME": str(home), "USERPROFILE": str(home)}):
         yield

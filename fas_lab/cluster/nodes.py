@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fas_env.errors import InputError
-from fas_lab.cluster.launcher import CODE_FOLDERS, session_address
+from fas_lab.cluster.launcher import session_address
+from fas_lab.cluster.shipping import CODE_FOLDERS
 
 Node = Mapping[str, Any]
 """An entry of `ray.nodes()`."""

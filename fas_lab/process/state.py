@@ -1,65 +1,113 @@
-"""Keeps what Ray, Tune and their imports do to a process from outlasting a call."""
+"""Keeps what Ray, Tune and their imports do to a process from outlasting a call.
+
+Only those libraries' changes are undone, since another thread may make changes of its own meanwhile.
+"""
 
 import contextlib
-import faulthandler
+import functools
 import logging
 import os
 import random
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 
+from algorithms.overrides import overridden
 from fas_lab.process.signals import is_main_thread
 
 _SIGNALS_RAY_TAKES = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
+_VARIABLES_LIBRARIES_SET = (
+    *("RAY_CLIENT_MODE", "PYTHONBREAKPOINT", "TF_CPP_MIN_LOG_LEVEL", "TORCHINDUCTOR_CACHE_DIR"),
+    *("KMP_DUPLICATE_LIB_OK", "KMP_INIT_AT_FORK", "CRC32C_SW_MODE"),
+)
+_LIBRARIES_THAT_FILTER = ("ray", "torch", "sympy", "scipy", "urllib3", "requests")
+
+
+class _Baseline:
+    """The process as it was before the earliest of the calls that are running."""
+
+    def __init__(self) -> None:
+        self.variables = {name: os.environ.get(name) for name in _VARIABLES_LIBRARIES_SET}
+        self.excepthook, self.filters = sys.excepthook, list(warnings.filters)
+
+    def restore(self) -> None:
+        for name, value in self.variables.items():
+            _set_variable(name, value)
+        if str(getattr(sys.excepthook, "__module__", "")).startswith(("ray.", "torch.")):
+            sys.excepthook = self.excepthook
+        for entry in list(warnings.filters):
+            _, message, category, *_ = entry
+            origins = (category.__module__.partition(".")[0], getattr(message, "pattern", "").partition("::")[0])
+            if entry not in self.filters and any(origin in _LIBRARIES_THAT_FILTER for origin in origins):
+                with contextlib.suppress(ValueError):
+                    warnings.filters.remove(entry)  # type: ignore[attr-defined]
+
+
+_lock = threading.RLock()
+_baselines: list[_Baseline] = []
 
 
 @contextlib.contextmanager
 def caller_state_kept() -> Iterator[None]:
-    """Undoes the block's changes to the environment, signals, hooks, loggers, warnings and global generators."""
-    import numpy as np  # `fas --help` imports this module.
-
+    """Undoes the libraries' changes to environment variables, signal handlers, hooks and warning filters."""
     with contextlib.ExitStack() as undo:
-        undo.enter_context(warnings.catch_warnings())
-        undo.callback(_restore_environment, dict(os.environ))
-        undo.callback(setattr, sys, "excepthook", sys.excepthook)
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002 (the caller's)
-        if not faulthandler.is_enabled():
-            undo.callback(faulthandler.disable)
+        with _lock:
+            _baselines.append(_baselines[0] if _baselines else _Baseline())
+        undo.callback(_restore_baseline)
         for number in _SIGNALS_RAY_TAKES:
             # Even one that looks unchanged is set again, since Ray's C++ side goes past Python.
             if is_main_thread() and (handler := signal.getsignal(number)) is not None:
                 undo.callback(signal.signal, number, handler)
-        for logger in [logging.root, *logging.root.manager.loggerDict.values()]:
-            if isinstance(logger, logging.Logger):
-                undo.callback(_restore_logger, logger, logger.level, list(logger.handlers), logger.propagate)
         yield
+
+
+def _restore_baseline() -> None:
+    with _lock:
+        _baselines.pop().restore()
+
+
+@contextlib.contextmanager
+def python_generator_kept() -> Iterator[None]:
+    """Takes back the block's draws from `random`, unless that could make another thread draw some numbers twice."""
+    before, was_alone = random.getstate(), _is_alone()
+    try:
+        yield
+    finally:
+        if was_alone and _is_alone():
+            random.setstate(before)
+
+
+@contextlib.contextmanager
+def logger_kept(name: str) -> Iterator[None]:
+    """Undoes the block's changes to one logger."""
+    logger = logging.getLogger(name)
+    level, handlers, propagate = logger.level, list(logger.handlers), logger.propagate
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        logger.handlers, logger.propagate = handlers, propagate
 
 
 @contextlib.contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
     """Sets environment variables for the block."""
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
+    with contextlib.ExitStack() as undo:
+        for name, value in variables.items():
+            read, write = functools.partial(os.environ.get, name), functools.partial(_set_variable, name)
+            undo.enter_context(overridden(f"${name}", read, write, value))
         yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
 
 
-def _restore_environment(before: Mapping[str, str]) -> None:
-    for name in os.environ.keys() - before.keys():
-        del os.environ[name]
-    os.environ.update({name: value for name, value in before.items() if os.environ.get(name) != value})
+def _set_variable(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    elif os.environ.get(name) != value:
+        os.environ[name] = value
 
 
-def _restore_logger(logger: logging.Logger, level: int, handlers: list[logging.Handler], propagate: bool) -> None:
-    if logger.level != level:
-        logger.setLevel(level)
-    logger.handlers, logger.propagate = handlers, propagate
+def _is_alone() -> bool:
+    """Libraries keep daemon threads of their own, so those do not count."""
+    return is_main_thread() and sum(not thread.daemon for thread in threading.enumerate()) == 1

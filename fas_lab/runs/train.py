@@ -1,6 +1,7 @@
 """Runs one training from start or checkpoint to its end."""
 
 import contextlib
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -10,17 +11,21 @@ from algorithms.settings import resolve_settings
 from fas_env.channels.own import OwnSourceKeys
 from fas_env.inputs.home import user_path
 from fas_env.scenario import Scenario, load_scenario
+from fas_lab.cluster import launcher
 from fas_lab.cluster.gpus import check_gpus
-from fas_lab.cluster.launcher import ray_session, session_without_workers, without_ray_notices
+from fas_lab.cluster.notices import stdout_for_results
 from fas_lab.cluster.resources import bundles, require_resources
 from fas_lab.cluster.waiting import explained_if_slow
 from fas_lab.process.signals import stop_requests
-from fas_lab.process.state import caller_state_kept
+from fas_lab.process.state import caller_state_kept, python_generator_kept
 from fas_lab.runs.folder import RunFolder
 from fas_lab.storage.faults import advising
 
 if TYPE_CHECKING:
     from fas_lab.runs.training import Training
+
+# Of two threads that name one folder, the second must find it taken.
+_creating = threading.Lock()
 
 
 @caller_state_kept()
@@ -50,7 +55,8 @@ def train(
         # The default action may have changed since the run began.
         resolved = resolve_settings(loaded, {"action": run.settings.action} | settings)
         return complete(run.resumed(loaded, resolved), address)
-    run = RunFolder.create(user_path(out), loaded, resolve_settings(loaded, settings))
+    with _creating:
+        run = RunFolder.create(user_path(out), loaded, resolve_settings(loaded, settings))
     try:
         return complete(run, address)
     except Exception:
@@ -73,8 +79,9 @@ def complete(
             warn(warning)
         for file in damaged:
             warn(f"{file} is damaged; going on from {'an earlier checkpoint' if checkpoint else 'the start'}")
-        with without_ray_notices(), _ray_for(run, address, warn):
-            from fas_lab.runs.training import Training  # Importing RLlib takes seconds.
+        with stdout_for_results(), _ray_for(run, address, warn):
+            with python_generator_kept():
+                from fas_lab.runs.training import Training  # Importing RLlib takes seconds.
 
             _, *remote = bundles(run.settings)
             with explained_if_slow(remote, warn):
@@ -89,10 +96,10 @@ def _ray_for(run: RunFolder, address: str | None, warn: Callable[[str], None]) -
     own, *remote = bundles(run.settings)
     may_call_ray = isinstance(run.scenario.channel, OwnSourceKeys)
     if not (remote or own["GPU"] or may_call_ray):
-        with session_without_workers(address):
+        with launcher.session(address, warn) if address else contextlib.nullcontext():
             yield
         return
-    with ray_session(address):
+    with launcher.session(address, warn):
         require_resources(run.settings)
         check_gpus([run.settings], warn)
         yield

@@ -13,7 +13,7 @@ from pyarrow import fs
 
 from algorithms.storage import StorageError
 from fas_env.errors import InputError
-from fas_env.inputs.home import user_path
+from fas_env.inputs.home import require_local, user_path
 from fas_lab.storage import faults
 from fas_lab.storage.output import write_bytes
 
@@ -37,6 +37,10 @@ class Store:
             except (pa.ArrowException, OSError, ImportError, ValueError) as error:
                 raise InputError(f"cannot open {location}: {error}") from None
         else:
+            try:
+                require_local(self._name)
+            except InputError:
+                raise InputError(f"{location} lacks a slash; write a URI as SCHEME://..., and not as a Path") from None
             if self._name.startswith("~"):
                 self._name = str(user_path(self._name))
             self._fs, self._root = fs.LocalFileSystem(), Path(self._name).absolute().as_posix()

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -10,10 +11,11 @@ from typing import Any
 from algorithms.settings import RESOURCE_SETTINGS
 from algorithms.storage import StorageError
 from fas_env.errors import InputError
+from fas_lab.cluster import launcher
 from fas_lab.cluster.gpus import check_gpus, require_separate_gpus
-from fas_lab.cluster.launcher import ray_session, without_ray_notices
+from fas_lab.cluster.notices import stdout_for_results
 from fas_lab.cluster.resources import require_trial_resources
-from fas_lab.process.state import caller_state_kept
+from fas_lab.process.state import caller_state_kept, python_generator_kept
 from fas_lab.runs.folder import locked
 from fas_lab.storage.faults import advising, exists
 from fas_lab.storage.output import write_bytes
@@ -27,6 +29,7 @@ from fas_lab.sweeps.spec import load_spec
 
 Config = str | Path | Mapping[str, Any]
 _LOCK_FILE = ".lock"
+_sweeping = threading.Lock()
 
 
 @caller_state_kept()
@@ -92,13 +95,13 @@ def complete(
     folder = SweepFolder(store, plan)
     if not resume:
         SweepFolder.require_free(store)
-    with _claimed(store):
+    with _only_sweep(), _claimed(store):
         states = {trial.name: folder.state(trial) if resume else TrialState() for trial in plan.trials}
         todo = [trial for trial in plan.trials if not states[trial.name].is_over]
         if not todo:
             return write_results(folder)
         watch(states)
-        with without_ray_notices(), ray_session(address):
+        with stdout_for_results(), launcher.session(address, warn), python_generator_kept():
             require_trial_resources({trial.name: trial.resources for trial in todo})
             warn_once = functools.cache(warn)
             check_gpus([trial.resources for trial in todo], warn_once)
@@ -116,6 +119,17 @@ def complete(
                     write_results(folder)
                     raise
                 return write_results(folder)
+
+
+@contextlib.contextmanager
+def _only_sweep() -> Iterator[None]:
+    """Tune keeps its settings and its trials' resources for the whole process."""
+    if not _sweeping.acquire(blocking=False):
+        raise InputError("another thread is running a sweep; wait for it, or start this one in a process of its own")
+    try:
+        yield
+    finally:
+        _sweeping.release()
 
 
 @contextlib.contextmanager

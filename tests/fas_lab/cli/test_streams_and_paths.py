@@ -10,6 +10,9 @@ from pathlib import Path
 import ezdxf
 import pytest
 
+import algorithms
+import fas_lab
+from fas_env import InputError
 from fas_lab.cli import COMMANDS, main
 
 STORED = Path(__file__).parents[2] / "stored" / "format-1"
@@ -90,3 +93,49 @@ def test_a_home_that_cannot_be_written_costs_no_warning(fas_path, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
     assert done.returncode == 0 and "cache" not in done.stderr.lower() and "Errno" not in done.stderr
     assert list(tmp_path.glob("fas-cache-*/matplotlib/font*"))
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "train --out mock://b/run",
+        "train --resume --out mock://b/run",
+        "train mock://b/room.yaml",
+        "evaluate mock://b/run",
+        "solve --out mock://b/x.png",
+        "solve --set channel.table=mock://b/h.npz",
+        "solve --set room=mock://b/room.dxf",
+        "sweep mock://b/sweep.yaml",
+        "sweep smoke --out mock:/b/sweep",
+        f"report {STORED} --out mock://b/x.html",
+        "channel --out mock://b/h.npz",
+        "channel --out file:///b/h.npz",
+        "map --out mock://b/x.png",
+        "map --measured mock://b/x.csv",
+        "plan mock://b/room.dxf",
+        "reproduce --out mock://b/x",
+    ],
+)
+def test_a_uri_is_never_taken_for_a_local_path(fas, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    done = fas(*words.rsplit(maxsplit=3))
+    assert done.returncode == 2 and "URI" in done.stderr and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda uri: fas_lab.train("paper", uri),
+        lambda uri: fas_lab.train(uri, "run"),
+        lambda uri: fas_lab.run_sweep("smoke", Path(uri)),
+        lambda uri: fas_lab.read_trials(Path(uri)),
+        lambda uri: fas_lab.write_report(STORED, uri),
+        lambda uri: algorithms.Policy.load(uri),
+    ],
+)
+@pytest.mark.parametrize("kind", [str, Path])
+def test_python_calls_refuse_a_uri_too(tmp_path, monkeypatch, call, kind):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="URI"):
+        call(kind("mock://b/x.html"))
+    assert not list(tmp_path.iterdir())
