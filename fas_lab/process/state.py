@@ -22,7 +22,8 @@ _VARIABLES_LIBRARIES_SET = (
     *("RAY_CLIENT_MODE", "PYTHONBREAKPOINT", "TF_CPP_MIN_LOG_LEVEL", "TORCHINDUCTOR_CACHE_DIR"),
     *("KMP_DUPLICATE_LIB_OK", "KMP_INIT_AT_FORK", "CRC32C_SW_MODE"),
 )
-_LIBRARIES_THAT_FILTER = ("ray", "torch", "sympy", "scipy", "urllib3", "requests")
+# How the category's module or the message begins, in the warning filters that imports add.
+_LIBRARY_FILTERS = ("ray.", "torch.", "torch::", "sympy.", "scipy.", "urllib3.", "requests.", "the matrix subclass")
 
 
 class _Baseline:
@@ -31,16 +32,19 @@ class _Baseline:
     def __init__(self) -> None:
         self.variables = {name: os.environ.get(name) for name in _VARIABLES_LIBRARIES_SET}
         self.excepthook, self.filters = sys.excepthook, list(warnings.filters)
+        self.was_alone = _is_alone()
 
     def restore(self) -> None:
         for name, value in self.variables.items():
             _set_variable(name, value)
         if str(getattr(sys.excepthook, "__module__", "")).startswith(("ray.", "torch.")):
             sys.excepthook = self.excepthook
+        is_alone = self.was_alone and _is_alone()
         for entry in list(warnings.filters):
             _, message, category, *_ = entry
-            origins = (category.__module__.partition(".")[0], getattr(message, "pattern", "").partition("::")[0])
-            if entry not in self.filters and any(origin in _LIBRARIES_THAT_FILTER for origin in origins):
+            origins = (f"{category.__module__}.", getattr(message, "pattern", ""))
+            is_a_librarys = is_alone or any(origin.startswith(_LIBRARY_FILTERS) for origin in origins)
+            if is_a_librarys and entry not in self.filters:
                 with contextlib.suppress(ValueError):
                     warnings.filters.remove(entry)  # type: ignore[attr-defined]
 

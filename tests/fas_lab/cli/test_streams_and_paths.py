@@ -104,7 +104,7 @@ def test_a_home_that_cannot_be_written_costs_no_warning(fas_path, tmp_path):
         "evaluate mock://b/run",
         "solve --out mock://b/x.png",
         "solve --set channel.table=mock://b/h.npz",
-        "solve --set room=mock://b/room.dxf",
+        "solve --set room.plan=mock://b/room.dxf",
         "sweep mock://b/sweep.yaml",
         "sweep smoke --out mock:/b/sweep",
         f"report {STORED} --out mock://b/x.html",
