@@ -23,18 +23,53 @@ class _Fit(NamedTuple):
     d: float
 
 
-# Recommendation ITU-R P.2040-3, Table 3.
+# Recommendation ITU-R P.2040-4, Table 3. Where ranges overlap, the first holds, and those of P.2040-3 come first.
 MATERIALS = {
-    "concrete": [_Fit(1, 100, 5.24, 0, 0.0462, 0.7822)],
-    "brick": [_Fit(1, 40, 3.91, 0, 0.0238, 0.16)],
-    "plasterboard": [_Fit(1, 100, 2.73, 0, 0.0085, 0.9395)],
-    "wood": [_Fit(0.001, 100, 1.99, 0, 0.0047, 1.0718)],
-    "glass": [_Fit(0.1, 100, 6.31, 0, 0.0036, 1.3394), _Fit(220, 450, 5.79, 0, 0.0004, 1.658)],
-    "ceiling_board": [_Fit(1, 100, 1.48, 0, 0.0011, 1.075), _Fit(220, 450, 1.52, 0, 0.0029, 1.029)],
-    "chipboard": [_Fit(1, 100, 2.58, 0, 0.0217, 0.78)],
-    "plywood": [_Fit(1, 40, 2.71, 0, 0.33, 0)],
-    "marble": [_Fit(1, 60, 7.074, 0, 0.0055, 0.9262)],
-    "floorboard": [_Fit(50, 100, 3.66, 0, 0.0044, 1.3515)],
+    "vacuum": [_Fit(0.001, 100, 1, 0, 0, 0)],
+    "concrete": [_Fit(1, 100, 5.24, 0, 0.0462, 0.7822), _Fit(110, 330, 5.17, 0, 0.0145, 1.09)],
+    "brick": [_Fit(1, 40, 3.91, 0, 0.0238, 0.16), _Fit(110, 330, 4.15, 0, 0.0006, 1.5712)],
+    "plasterboard": [
+        _Fit(1, 100, 2.73, 0, 0.0085, 0.9395),
+        _Fit(110, 330, 2.56, 0, 0.0001, 1.7799),
+        _Fit(100, 400, 2.65, 0, 0.0002, 1.598),
+    ],
+    "wood": [
+        _Fit(0.001, 100, 1.99, 0, 0.0047, 1.0718),
+        _Fit(110, 330, 1.82, 0, 0.004, 1.0761),
+        _Fit(100, 400, 2.1183, 0, 0.0055, 1.1113),
+    ],
+    "glass": [
+        _Fit(0.1, 100, 6.31, 0, 0.0036, 1.3394),
+        _Fit(220, 450, 5.79, 0, 0.0004, 1.658),
+        _Fit(100, 400, 6.5767, 0, 0.0012, 1.4697),
+    ],
+    "clear_acrylic": [_Fit(110, 330, 2.58, 0, 0.0001, 1.6524)],
+    "ceiling_board": [
+        _Fit(1, 100, 1.48, 0, 0.0011, 1.075),
+        _Fit(220, 450, 1.52, 0, 0.0029, 1.029),
+        _Fit(100, 400, 1.2567, 0, 0.00013, 1.454),
+    ],
+    "chipboard": [_Fit(1, 100, 2.58, 0, 0.0217, 0.78), _Fit(100, 200, 2.16, 0, 0.0023, 1.359)],
+    "plywood": [
+        _Fit(1, 40, 2.71, 0, 0.33, 0),
+        _Fit(110, 330, 1.94, 0, 0.0067, 0.9982),
+        _Fit(100, 400, 2.17, 0, 0.0063, 1.045),
+    ],
+    "marble": [
+        _Fit(1, 60, 7.074, 0, 0.0055, 0.9262),
+        _Fit(110, 330, 7.94, 0, 0.0001, 1.733),
+        _Fit(100, 400, 8.62, 0, 0.0027, 1.15),
+    ],
+    "floorboard": [
+        _Fit(50, 100, 3.66, 0, 0.0044, 1.3515),
+        _Fit(220, 300, 5.27, 0, 2.22e-17, 7.3413),
+        _Fit(300, 400, 5.27, 0, 0.0003, 2.0298),
+        _Fit(400, 450, 5.27, 0, 49.8726, 0),
+        _Fit(100, 400, 3.1575, 0, 0.001675, 1.32775),
+    ],
+    "vinyl_tile": [_Fit(1, 40, 3.62, 0, 0.0051, 0.8422)],
+    "carpet_tile": [_Fit(1, 40, 2.08, 0, 0.0009, 0.82)],
+    "asphalt_concrete": [_Fit(1, 40, 4.83, 0, 0.0108, 1.3969)],
     "metal": [_Fit(1, 100, 1, 0, 1e7, 0)],
     "very_dry_ground": [_Fit(1, 10, 3, 0, 0.00015, 2.52)],
     "medium_dry_ground": [_Fit(1, 10, 15, -0.1, 0.035, 1.63)],
@@ -67,11 +102,20 @@ def material_permittivity(material: str, frequency_ghz: float) -> complex:
     for low, high, a, b, c, d in fits:
         if low <= frequency_ghz <= high:
             return complex_permittivity(a * frequency_ghz**b, c * frequency_ghz**d, frequency_ghz)
-    ranges = " and ".join(f"{fit.low_ghz:g} to {fit.high_ghz:g} GHz" for fit in fits)
+    ranges = " and ".join(f"{low:g} to {high:g} GHz" for low, high in _joined_ranges(fits))
     raise InputError(
         f"ITU-R P.2040 gives {material} for {ranges}, not {frequency_ghz:g} GHz; "
         "change frequency_ghz or the material, or give permittivity and conductivity"
     )
+
+
+def _joined_ranges(fits: list[_Fit]) -> list[tuple[float, float]]:
+    ranges: list[tuple[float, float]] = []
+    for low, high, *_ in sorted(fits):
+        if ranges and low <= ranges[-1][1]:
+            low, high = ranges[-1][0], max(ranges.pop()[1], high)
+        ranges.append((low, high))
+    return ranges
 
 
 def fresnel(

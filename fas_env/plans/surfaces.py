@@ -21,6 +21,8 @@ _ALSO_CALLED = {"gypsum": "plasterboard", "dry": "plasterboard", "masonry": "bri
 _COINCIDENT_M = 0.003
 
 _Value = TypeVar("_Value")
+# A layer called vacuum holds pipes, and no walls of nothing.
+_SOLIDS = MATERIALS.keys() - {"vacuum"}
 
 
 class Surface(NamedTuple):
@@ -45,7 +47,7 @@ def named_material(layer: str) -> str | None:
     """The material that a layer's name suggests, such as brick for `A-WALL-BRICK`."""
     if role_of(layer) in PANES:
         return "glass"
-    return next((name for word in words(layer) if (name := _ALSO_CALLED.get(word, word)) in MATERIALS), None)
+    return next((name for word in words(layer) if (name := _ALSO_CALLED.get(word, word)) in _SOLIDS), None)
 
 
 def split_by_surface(
