@@ -1,27 +1,31 @@
-"""The rows of a CSV file, and the numbers and comments in its cells, as people and spreadsheets write them."""
+"""The numbers and comments in the cells of a CSV file, as people and spreadsheets write them."""
 
-import csv
-import io
 import re
+from collections.abc import Iterable
 
 from fas_env.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d[\d.,' ]{0,40}|[.,]\d{1,40})(e[-+]?\d+)?", re.IGNORECASE)
 # A spreadsheet's errors, such as #N/A and #DIV/0!, are no comments.
 COMMENT = re.compile(r"//|#(?!#*$|[A-Z/0]+[!?]?$)")
+_UNIT_AFTER_NUMBER = re.compile(r"(?<=\d) ?(dbm|db|m)$", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
-def filled_rows(text: str, delimiter: str) -> list[Row]:
-    """The rows that are not empty. Cells lose their spaces, and the apostrophe that marks text in a spreadsheet."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip().lstrip("'") for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is no row of a table: {error}") from None
-    return [(line, cells) for line, cells in rows if any(cells)]
+def bare(cell: str) -> str:
+    """A cell without spaces around it, and without the apostrophe by which a spreadsheet marks text."""
+    return cell.strip().lstrip("'")
+
+
+def without_unit(cell: str) -> str:
+    """`-54` for `-54 dBm`."""
+    return _UNIT_AFTER_NUMBER.sub("", cell)
+
+
+def count_numbers(cells: Iterable[str]) -> int:
+    return sum(bool(NUMBER.fullmatch(without_unit(cell))) for cell in cells)
 
 
 def cell_number(line: int, cell: str, mark: str) -> float:

@@ -43,7 +43,7 @@ _FORMATS = (
         "export it as GeoJSON, with JOSM or osmtogeojson",
     ),
     _Format("a GIS file", ".shp .gpkg .kml .kmz .gml .topojson", None, _AS_GEOJSON),
-    _Format("a spreadsheet", ".xlsx .xls .ods", None, "export the plan as CSV"),
+    _Format("a spreadsheet", ".xlsx .xlsm .xls .ods", None, "export the plan as CSV"),
     _Format("an archive", ".zip .imdf", rb"PK\x03\x04", "unpack it, and name the plan in it (of IMDF, unit.geojson)"),
     _Format("an XML file", ".xml", rb"(\xef\xbb\xbf)?\s*<\?xml", _AS_DXF),
 )

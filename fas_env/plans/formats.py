@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from fas_env.errors import InputError
+from fas_env.inputs.formats import other_format
 from fas_env.inputs.textfile import parse_json, read_start, read_text
 from fas_env.plans.corners import read_corners
 from fas_env.plans.drawing import MAX_TEXT_BYTES, Drawing, Shapes
@@ -45,8 +46,10 @@ def _read(path: Path, level: str | None) -> Drawing:
     if path.is_dir():
         raise InputError("it is a folder; name the plan in it (of IMDF, unit.geojson)")
     start, suffix = read_start(path, 1000), path.suffix.lower()
-    if not _DXF_START.match(start) and (foreign := foreign_format(path)):
-        raise InputError(foreign)
+    if not _DXF_START.match(start):
+        drawn, data = foreign_format(path), other_format(path, "CSV")
+        if foreign := (data or drawn) if suffix in ("", ".csv", ".txt") else (drawn or data):
+            raise InputError(foreign)
     if start.strip() and (suffix == ".dxf" or _DXF_START.match(start)):
         from fas_env.plans.dxf import read_dxf  # ezdxf takes long to import
 

@@ -18,6 +18,7 @@ from fas_env.plans.units import likeliest_unit
 
 # A layer that encloses this many times the chosen layers' floor may be the real building.
 _RIVAL_FACTOR = 1.5
+_SLIVER_FACTOR = 3
 # Fewer lines than this may be a partition, so what stands around them may be the building and no frame.
 _MIN_BUILDING_LINES = 12
 # Rooms are walls too, unless this share of their edges runs along the walls that are drawn.
@@ -138,7 +139,10 @@ class LayerChooser:
     def _check_against_the_rest(self, chosen: list[str]) -> list[str]:
         """Asks if other layers enclose far more floor. Returns notes on those that were taken for a frame."""
         walls = self.sheet.rough_lines(chosen)
-        rest = self._widest([name for name in self.candidates if name not in chosen])
+        self._refuse_sliver(chosen, walls)
+        # Doors alone enclose no more than their walls do, so a layer of doors that does holds walls too.
+        rivals = dict.fromkeys(self.candidates + self._having(Role.DOOR))
+        rest = self._widest([name for name in rivals if name not in chosen])
         floor = held_area(walls) if rest else 0.0
         notes = []
         for layers in [[name] for name in rest] + ([list(rest)] if len(rest) > 1 else []):
@@ -156,6 +160,20 @@ class LayerChooser:
                 )
                 raise self.question(problem, (layers if len(layers) > 1 else self._likeliest(list(rest))) + chosen)
         return notes
+
+    def _refuse_sliver(self, chosen: list[str], walls: Floats) -> None:
+        """Asks if the chosen layers have no room inside, and another of any name spans far more."""
+        span = joined(walls).convex_hull.area if len(walls) else 0.0
+        others = self._widest([name for name in self.visible if name not in chosen])
+        if not span or not others:
+            return
+        widest = next(iter(others))
+        if (other := joined(others[widest]).convex_hull.area) > _SLIVER_FACTOR * span and not largest_building(walls):
+            problem = (
+                f"the walls seem to be on {', '.join(chosen)}, but they hold no room, and {widest} spans far more "
+                f"(about {span:,.0f} against {other:,.0f} m²)"
+            )
+            raise self.question(problem, self._likeliest(list(others)) + chosen)
 
     def _widest(self, layers: list[str]) -> dict[str, Floats]:
         """The rough lines of the few layers that span the most area."""

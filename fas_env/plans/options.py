@@ -39,6 +39,17 @@ def _four_edges(value: Any) -> tuple[float, ...]:
     return left, bottom, right, top
 
 
+def _as_factor(value: Any) -> Any:
+    """Reads `1:50` and `50` alike."""
+    if not isinstance(value, str):
+        return value
+    drawn, _, real = value.rpartition(":")
+    try:
+        return float(real) / float(drawn or 1)
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(f"expected a factor such as 50 or 1:50, got {value[:40]}") from None
+
+
 def _by_layer(value: Any) -> Any:
     if not isinstance(value, Mapping):
         raise ValueError("expected {LAYER: VALUE, ...}; one value for all walls belongs under `room`")
@@ -48,6 +59,8 @@ def _by_layer(value: Any) -> Any:
 class PlanOptions(Model):
     layer: _Names | None = None
     units: Annotated[str, BeforeValidator(unit_name)] | None = None
+    # How many times larger the building is than its drawing.
+    scale: Annotated[Number, Field(ge=1e-6, le=1e6), BeforeValidator(_as_factor)] | None = None
     level: _Name | None = None
     tolerance_m: Annotated[Number, Field(ge=0, le=1)] = DEFAULT_TOLERANCE_M
     crop: Annotated[tuple[float, float, float, float], BeforeValidator(_four_edges)] | None = None

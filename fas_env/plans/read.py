@@ -22,9 +22,10 @@ from fas_env.plans.linework import CURVE_SHARE, MAX_PIECES, over_limit, pieces, 
 from fas_env.plans.names import PANES, Role, role_of
 from fas_env.plans.options import DEFAULT_TOLERANCE_M, PlanOptions
 from fas_env.plans.regions import Regions
+from fas_env.plans.scale import check_scale, scaled
 from fas_env.plans.sheet import Sheet, crop_around, crop_text
 from fas_env.plans.surfaces import Surface, layer_surfaces, split_by_surface
-from fas_env.plans.units import choose_unit
+from fas_env.plans.units import choose_unit, units_by_doors
 
 _FINEST_CURVE_M = 1e-4
 # A stray line this far from the floor is a slip of the mouse, and no wall.
@@ -69,6 +70,7 @@ def read_plan(
     crop: str | Sequence[float] | None = None,
     material: Mapping[str, str] | None = None,
     thickness_m: Mapping[str, float] | None = None,
+    scale: float | None = None,
 ) -> FloorPlan:
     """Reads a floor plan. What is left out is chosen where the choice is clear, and stated in the plan's `notes`.
 
@@ -81,6 +83,7 @@ def read_plan(
         crop: Left, bottom, right and top of the part to keep, in the plan's metres.
         material: The material of some layers, such as `{"A-WALL": "brick"}`.
         thickness_m: The thickness of some layers' walls.
+        scale: How many times larger the building is than its drawing, such as 50 for 1:50.
 
     Returns:
         The walls and the floor, in metres.
@@ -89,7 +92,7 @@ def read_plan(
         InputError: The file cannot be read, or a choice is unclear. The message lists the choices.
     """
     options: dict[str, object] = {"layer": layer, "units": units, "level": level, "tolerance_m": tolerance_m}
-    options |= {"crop": crop, "material": material, "thickness_m": thickness_m}
+    options |= {"crop": crop, "material": material, "thickness_m": thickness_m, "scale": scale}
     return import_plan(user_path(path), PlanOptions.from_dict(options)).plan
 
 
@@ -108,10 +111,16 @@ def import_plan(path: Path, options: PlanOptions) -> Imported:
 
 
 def _import(drawing: Drawing, options: PlanOptions) -> Imported:
+    drawing = scaled(drawing, options.scale) if options.scale else drawing
     chooser = LayerChooser(drawing, options.units)
     layers, notes = chooser.choose(options.layer)
     anchor = without_outliers([shape for name in layers for shape in drawing.layers[name]])
+    if drawing.unit and not (options.units or options.scale or units_by_doors(drawing)):
+        # No other unit would mend its doors, so the scale is the question to ask.
+        check_scale(drawing, anchor, drawing.unit, is_given=False)
     unit, unit_notes = choose_unit(drawing, anchor, options.units)
+    if options.scale is None:
+        unit_notes += check_scale(drawing, anchor, unit, is_given=bool(options.units))
     sheet, whole = Sheet(drawing, anchor, unit, options.crop), Sheet(drawing, anchor, unit)
     surfaces = layer_surfaces(drawing, layers, options)
     try:
@@ -189,9 +198,15 @@ def _walls_and_floor(regions: Regions, network: Shapes, walls: Floats, notes: li
     if floor.area.is_empty:
         raise _NoFloor
     notes += floor.notes
+    if missing := regions.area_between_rooms(floor.area):
+        notes.append(
+            f"An outline is missing: about {missing:,.0f} m² between the rooms are no floor. If they are corridors, "
+            "add them as polygons of the type corridor, or add the storey's outline with the type level."
+        )
     if len(buildings) > 1:
         listed = "; ".join(describe_buildings(buildings[:_MAX_BUILDINGS_LISTED]))
-        notes.append(f"It holds {len(buildings)} separate drawings, each with its own floor: {listed}.")
+        kind = "groups of rooms" if missing else "separate drawings"
+        notes.append(f"It holds {len(buildings)} {kind}, each with its own floor: {listed}.")
     if len(strays) and (far := ~shapely.dwithin(shapely.linestrings(walls), floor.area, _FAR_M)).any():
         notes.append(f"Lines left out, as they lie over {_FAR_M} m from the floor: {far.sum():,}.")
         walls = walls[~far]

@@ -17,6 +17,9 @@ _MAX_BODY_M = 1.0
 # Nobody walks along a strip that is narrower than this.
 MIN_CORRIDOR_M = 0.8
 _SLIVER_M = 0.02
+_MAX_CORRIDOR_M = 4.0
+# Gaps between rooms that are less than this share of the floor are shafts and recesses.
+_MIN_CORRIDOR_SHARE = 0.08
 
 
 @dataclass
@@ -66,6 +69,17 @@ class Regions:
         """Every line that is a wall. Where two bodies touch there is none."""
         bodies = lines_and_polygons(shapely.union_all(self.solids))
         return [*self.lines, *shapely.get_rings(np.array(self.spaces + bodies, dtype=object))]
+
+    def area_between_rooms(self, floor: shapely.Geometry) -> float:
+        """Where rooms are drawn with no outline: the m² between them that are no floor but could be corridors."""
+        if self.outlined or len(self.spaces) < 2:
+            return 0.0
+        rooms = shapely.union_all(self.spaces)
+        # A hole that is drawn in a polygon, such as an atrium, is meant to be one.
+        drawn = shapely.union_all([floor, *self.solids, *(shapely.Polygon(room.exterior) for room in self.spaces)])
+        between = grown(grown(rooms, _MAX_CORRIDOR_M / 2), -_MAX_CORRIDOR_M / 2).difference(drawn)
+        area = float(grown(grown(between, -MIN_CORRIDOR_M / 2), MIN_CORRIDOR_M / 2).area)
+        return area if area > _MIN_CORRIDOR_SHARE * floor.area else 0.0
 
 
 def mean_thickness(polygons: Shapes | NDArray[np.object_]) -> Floats:

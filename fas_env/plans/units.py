@@ -56,16 +56,15 @@ def choose_unit(drawing: Drawing, shapes: Shapes, given: str | None) -> tuple[st
     """The unit of `shapes`, and notes on how it was found."""
     size = extent(shapes)
 
-    def within(limits: tuple[float, float], unit: str, length: float = size.max()) -> bool:
-        return bool(limits[0] <= length * METRES_PER[unit] <= limits[1])
+    def within(limits: tuple[float, float], unit: str) -> bool:
+        return bool(limits[0] <= size.max() * METRES_PER[unit] <= limits[1])
 
     def measured(unit: str) -> str:
         return "{:,.4g} × {:,.4g} m".format(*size * METRES_PER[unit])
 
     is_lon_lat = geodesy.could_be_lon_lat(shapes)
-    by_doors = [unit for unit in _USUAL if drawing.door_width and within(_DOOR_M, unit, drawing.door_width)]
     plausible = [unit for unit in _USUAL if within(_PLAUSIBLE, unit)]
-    likely = [unit for unit in by_doors if unit in plausible]
+    likely = [unit for unit in units_by_doors(drawing) if unit in plausible]
     stated = drawing.unit
     if given == DEGREES and not is_lon_lat:
         problem = "its coordinates are not the longitudes and latitudes of one building"
@@ -93,6 +92,11 @@ def choose_unit(drawing: Drawing, shapes: Shapes, given: str | None) -> tuple[st
     choices = [f"{unit:<2}  {measured(unit)}" + ("  (fits its doors)" if unit in likely else "") for unit in offered]
     nearest_to_a_house = sorted(offered, key=lambda unit: abs(np.log(size.max() * METRES_PER[unit] / 10)))
     raise ChoiceNeeded(problem, "units", [*likely, *nearest_to_a_house, "m"][0], choices)
+
+
+def units_by_doors(drawing: Drawing) -> list[str]:
+    """The usual units in which the drawing's doors have a door's width."""
+    return [unit for unit in _USUAL if _DOOR_M[0] <= (drawing.door_width or 0) * METRES_PER[unit] <= _DOOR_M[1]]
 
 
 def likeliest_unit(drawing: Drawing, shapes: Shapes, given: str | None) -> str:

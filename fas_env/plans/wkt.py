@@ -1,12 +1,11 @@
 """Reads well-known text: one geometry or several, with or without PostGIS's SRID."""
 
-import csv
-import io
 import re
 
 import shapely
 
 from fas_env.errors import InputError
+from fas_env.inputs.csvfile import parse_csv
 from fas_env.inputs.textfile import MAX_DEPTH, without_lookalikes
 from fas_env.plans.drawing import Drawing
 from fas_env.plans.features import Feature, sort_features
@@ -17,7 +16,8 @@ _KEYWORD = re.compile(
     re.IGNORECASE,
 )
 _BRACKET = re.compile(r"[()]")
-_PLACEHOLDER = "<geometry>"
+# With a digit, so that its line counts as data.
+_PLACEHOLDER = "<geometry0>"
 
 
 def is_wkt(text: str) -> bool:
@@ -55,13 +55,13 @@ def _rows(table: str) -> list[dict[str, str]]:
     """The rows that hold a geometry, by the headings in the line above the first."""
     above = table[: table.rfind("\n", 0, table.find(_PLACEHOLDER)) + 1].rstrip("\n")
     heading = above.rpartition("\n")[2]
-    lines = io.StringIO(table[len(above) - len(heading) :])
     try:
-        names, *rows = csv.reader(lines, delimiter=max(",;\t|", key=heading.count), skipinitialspace=True)
-    except (csv.Error, ValueError):
+        file = parse_csv(table[len(above) - len(heading) :], lambda cells: _PLACEHOLDER not in "".join(cells), True)
+        rows = file.bare_rows()
+    except InputError:
         return []
-    names = [name.strip().lower() for name in names]
-    return [dict(zip(names, row, strict=False)) for row in rows if _PLACEHOLDER in "".join(row)]
+    names = [name.lower() for name in file.headings]
+    return [dict(zip(names, row, strict=False)) for _, row in rows if _PLACEHOLDER in "".join(row)]
 
 
 def _closing_bracket(text: str, start: int) -> int:

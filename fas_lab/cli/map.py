@@ -11,6 +11,7 @@ from fas_lab.cli import common, points
 if TYPE_CHECKING:
     from fas_env.scenario import Scenario
     from fas_lab.maps.comparison import Comparison
+    from fas_lab.maps.survey import Survey
 
 _DEFAULT_CELLS_ON_A_SIDE = 800
 _SURVEY_STEP_M = 0.5
@@ -33,6 +34,10 @@ def command(
         Path | None, typer.Option(metavar="FILE.csv", help="Compare with a survey: x, y, optional z, and power.")
     ] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The survey's column of received power.")] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Read only these rows of a survey. May be repeated."),
+    ] = None,
     min_readings: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Leave out a survey's cells with fewer. [default: 1]")
     ] = None,
@@ -43,8 +48,8 @@ def command(
     from fas_lab.figures.files import output_suffix
 
     output_suffix(out, ".parquet")
-    if measured is None and (column is not None or min_readings is not None):
-        raise InputError("--column and --min-readings describe a survey; add --measured FILE.csv")
+    if measured is None and (column is not None or where or min_readings is not None):
+        raise InputError("--column, --where and --min-readings describe a survey; add --measured FILE.csv")
     if measured is not None and quantity is not None:
         raise InputError("--quantity: with --measured the picture shows the residuals; leave it out")
     quantity = common.choice("--quantity", "path-loss" if quantity is None else quantity, ("path-loss", "snr", "rate"))
@@ -52,9 +57,10 @@ def command(
     if measured is None:
         _map(loaded, tx, step, out, quantity, local_mean, as_json)
     else:
-        _compare(
-            loaded, tx, _SURVEY_STEP_M if step is None else step, out, measured, column, min_readings or 1, as_json
-        )
+        from fas_lab.maps.survey import read_survey
+
+        survey = read_survey(measured, column, where or ())
+        _compare(loaded, tx, _SURVEY_STEP_M if step is None else step, out, survey, min_readings or 1, as_json)
 
 
 def _map(
@@ -84,21 +90,19 @@ def _compare(
     tx: str | None,
     step: float,
     out: Path,
-    measured: Path,
-    column: str | None,
+    survey: "Survey",
     min_readings: int,
     as_json: bool,
 ) -> None:
     from fas_lab.maps.cells import average_in_cells
     from fas_lab.maps.comparison import compare
-    from fas_lab.maps.survey import read_survey
     from fas_lab.maps.survey_output import summary, write_comparison
     from fas_lab.storage.output import require_writable
 
     room = scenario.require_room("a survey")
     require_writable(out)
     source = None if tx is None else points.point_in(scenario, tx, "--tx")
-    cells = average_in_cells(scenario, read_survey(measured, column), source, step, min_readings)
+    cells = average_in_cells(scenario, survey, source, step, min_readings)
     for note in cells.notes:
         common.print_warning(note)
     comparison = compare(scenario, cells)

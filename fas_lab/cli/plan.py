@@ -34,6 +34,9 @@ def command(
     crop: Annotated[
         str | None, typer.Option(help="The part to keep: LEFT,BOTTOM,RIGHT,TOP in metres, as on the preview's axes.")
     ] = None,
+    scale: Annotated[
+        str | None, typer.Option(metavar="N", help="For a drawing at 1:N, how many times larger the building is.")
+    ] = None,
     material: Annotated[
         list[str] | None,
         typer.Option(help="LAYER=NAME for a layer's material, or NAME for all others. May be repeated."),
@@ -58,7 +61,7 @@ def command(
     for path in outputs:
         _check_output(path)
     overrides, settings = _sorted_assignments(assignments or [])
-    flags = {"layer": layer, "units": units, "level": level, "tolerance_m": tolerance, "crop": crop}
+    flags = {"layer": layer, "units": units, "level": level, "tolerance_m": tolerance, "crop": crop, "scale": scale}
     given = with_overrides({}, settings) | {key: value for key, value in flags.items() if value is not None}
     for key, texts in (("material", material), ("thickness_m", thickness)):
         for text in texts or []:
@@ -184,7 +187,7 @@ def _scenario_text(
 
 
 def _valid_starter(plan: "FloorPlan", overrides: dict[str, Any]) -> dict[str, Any]:
-    """The fullest starter that fits `overrides`. Brick is known up to 40 GHz, and concrete up to 100."""
+    """The fullest starter that fits `overrides`. Brick is not known from 40 to 100 GHz, but concrete is."""
     from fas_env.plans.starter import starter_scenario
     from fas_env.scenario import load_scenario
 

@@ -12,13 +12,16 @@ from fas_env.channels.tracing.heights import check_height, default_heights, stan
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
 from fas_env.siting import move_inside
-from fas_lab.maps.survey import Survey
+from fas_lab.maps.levels import find_glitches
+from fas_lab.maps.survey import Survey, name_lines
 
 FOLDS = 5
 _BLOCK_CELLS = 2
 _OUTSIDE_M = 0.5
 # Closer than this, a reading says more about the error of its position than about the room.
 _NEAREST_M = 0.1
+# A correlation of the power with the distance.
+_RISING = 0.2
 Indices = NDArray[np.int64]
 
 
@@ -54,24 +57,33 @@ def average_in_cells(scenario: Scenario, survey: Survey, tx: Floats | None, step
     if not 0 < step_m < math.inf:
         raise InputError(f"step: it must be a positive number of metres, got {step_m:g}")
     sources, points = _ends(scenario, survey, tx)
-    room, notes = scenario.require_room("a survey"), []
+    room, notes = scenario.require_room("a survey"), list(survey.notes)
+    if survey.transmitters is None and tx is None:
+        place = ", ".join(f"{value:g}" for value in sources[0])
+        notes.append(f"the transmitter's place was assumed: ({place}), the middle of the aperture; give it with --tx")
     is_inside = shapely.dwithin(room.layout.floor.convex_hull, shapely.points(points[:, :2]), _OUTSIDE_M)
     if is_inside.mean() < 0.5:
         raise InputError(
             f"{survey.name}: most readings are outside the room, such as {points[is_inside.argmin(), :2].tolist()}; "
             f"give the survey in the scenario's metres, or {move_inside(room)}"
         )
-    is_near = np.linalg.norm(points - sources, axis=1) < _NEAREST_M
+    distances = np.linalg.norm(points - sources, axis=1)
+    is_near = distances < _NEAREST_M
     for is_left_out, where in (
         (~is_inside, "outside the room"),
         (is_near, f"within {_NEAREST_M:g} m of a transmitter"),
     ):
         if is_left_out.any():
             notes.append(f"left out {is_left_out.sum():,} of {len(points):,} readings that are {where}")
-    kept = is_inside & ~is_near
+    kept = np.flatnonzero(is_inside & ~is_near)
     transmitters, heard = np.unique(sources[kept], axis=0, return_inverse=True)
     for transmitter in transmitters:
         scenario.point_inside(transmitter, f"{survey.name}: a transmitter")
+    spreading_db = 20 * np.log10(distances[kept])
+    if (is_glitch := find_glitches(survey.power_dbm[kept] + spreading_db, points[kept], heard)).any():
+        named = name_lines(survey.lines[kept[is_glitch]])
+        notes.append(f"left out {named} of {survey.name}, where the power is far from that of the readings around")
+    kept, heard, spreading_db = kept[~is_glitch], heard[~is_glitch], spreading_db[~is_glitch]
 
     # A point that was typed on a cell's edge stays on it.
     squares = np.floor(points[kept] / step_m + 1e-9)
@@ -91,9 +103,24 @@ def average_in_cells(scenario: Scenario, survey: Survey, tx: Floats | None, step
                 "measure at more places for each transmitter, or lower --step or --min-readings"
             )
         folds[heard == index] = block % FOLDS
+    notes += _check_trend(survey, survey.power_dbm[kept], spreading_db, keys[cell, 0].astype(int))
     places = np.stack([mean(values) for values in points[kept].T], axis=1)
     power_dbm = 10 * np.log10(mean(10 ** (survey.power_dbm[kept] / 10)))
     return Cells(transmitters, heard, places, power_dbm, readings[full], folds, step_m, notes)
+
+
+def _check_trend(survey: Survey, power_dbm: Floats, spreading_db: Floats, heard: Indices) -> list[str]:
+    """Refuses positive readings that rise with the distance. Returns a note if others clearly do."""
+    power, spreading = (v - (np.bincount(heard, v) / np.bincount(heard))[heard] for v in (power_dbm, spreading_db))
+    correlation = power @ spreading / (np.linalg.norm(power) * np.linalg.norm(spreading) + 1e-6)
+    if survey.is_bare_db and np.median(power_dbm) > 0 and correlation > _RISING:
+        raise InputError(
+            f"{survey.name}: the power rises with the distance from the transmitter, so its minus sign is missing or "
+            "it is a loss; add the sign or head the column path_loss, or else correct the transmitter's place"
+        )
+    if correlation > max(_RISING, 3 / math.sqrt(len(power))):
+        return ["the power rises with the distance from the transmitter; check its place, and the survey's axes"]
+    return []
 
 
 def _ends(scenario: Scenario, survey: Survey, tx: Floats | None) -> tuple[Floats, Floats]:

@@ -1,30 +1,27 @@
 """Reads a survey of received power from CSV, as people and spreadsheets save it."""
 
-import re
-import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from fas_env.arrays import Floats
+from fas_env.arrays import Floats, Indices
 from fas_env.errors import InputError
-from fas_env.inputs.cells import COMMENT, NUMBER, Row, cell_number, decimal_mark, filled_rows
-from fas_env.inputs.textfile import read_text, without_lookalikes
+from fas_env.inputs.cells import NUMBER, Row, cell_number, count_numbers, decimal_mark, without_unit
+from fas_env.inputs.csvfile import parse_csv
+from fas_env.inputs.formats import other_format
+from fas_env.inputs.textfile import read_text
 from fas_env.plans.units import METRES_PER, unit_name
+from fas_lab.maps.levels import LOSS_WORDS, heading_words, in_dbm
+from fas_lab.maps.mixing import TRANSMITTER_WORDS, check_one_transmitter
 
 _MAX_BYTES = 50_000_000
-_SAMPLE_LINES = 200
-# On a tie the comma comes late, as it may be a decimal mark.
-_DELIMITERS = ";\t|, "
 _AXES = {"x": "x", "y": "y", "z": "z", "height": "z"}
-_TRANSMITTER_WORDS = {"tx", "transmitter", "transmit", "ap", "anchor"}
-_POWER_WORDS = {"rssi", "rss", "rsrp", "power", "pwr", "prx", "dbm", "signal", "received", "loss", "pathloss"}
+_POWER_WORDS = {"rssi", "rss", "rsrp", "power", "pwr", "prx", "dbm", "signal", "received"} | LOSS_WORDS - {"pl"}
 _OTHER_WORDS = {"noise", "snr", "std", "sd", "quality"}
-_DBM_OF_UNIT = {"w": 30.0, "mw": 0.0}
 _NOT_HEARD = {"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "null", "none", "-inf"}
-_UNIT_AFTER_NUMBER = re.compile(r"(?<=\d) ?(dbm|db|m)$", re.IGNORECASE)
 _LARGEST_DB = 300
 _EXPECTED = "it needs a row of headings such as x,y,rssi or x,y,z,power_dbm"
 
@@ -38,77 +35,125 @@ class Survey:
     """Where each was taken, (n, 2 or 3), in metres."""
     power_dbm: Floats
     """(n,)."""
+    lines: Indices
+    """Each reading's line in the file, (n,)."""
     transmitters: Floats | None = None
     """Each reading's transmitter, (n, 2 or 3), if the file names them."""
+    is_bare_db: bool = True
+    """Whether the numbers were taken as they stand, with no unit or heading that settles their sign."""
+    notes: tuple[str, ...] = ()
 
 
-def read_survey(path: Path, column: str | None = None) -> Survey:
+def read_survey(path: Path, column: str | None = None, where: Sequence[str] = ()) -> Survey:
     """Reads the columns x, y, an optional z, a power, and optional tx_x, tx_y and tx_z.
 
     Args:
         path: A CSV file. A heading may state its unit, as in `x (cm)` or `power_mw`.
         column: The heading of the power, where there are several or it is not recognised.
+        where: Conditions such as `ap=A`, which a row must meet to be read.
 
     Raises:
         InputError: It names the file and the line.
     """
-    text = without_lookalikes(read_text(path.expanduser(), _MAX_BYTES))
+    if other := other_format(path.expanduser(), "CSV"):
+        raise InputError(f"{path}: {other}")
+    text = read_text(path.expanduser(), _MAX_BYTES)
     try:
-        return _parse(str(path), text, column)
+        return _parse(str(path), text, column, where)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(name: str, text: str, column: str | None) -> Survey:
-    sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
-    delimiter = max(_DELIMITERS, key=lambda mark: sum(min(_count_numbers(row), 3) for _, row in _rows(sample, mark)))
-    headings, rows = _split_off_headings(_rows(text, delimiter))
+def _parse(name: str, text: str, column: str | None, where: Sequence[str]) -> Survey:
+    file = parse_csv(text, _count_known)
+    headings, rows = (file.headings, file.bare_rows()) if file.headings else _without_headings(file.bare_rows())
     columns = _find_columns(headings, column)
-    for line, cells in rows:
-        if any(cells[len(headings) :]):
-            raise InputError(f"line {line} has too many cells; with decimal commas, separate the columns by semicolons")
-    rows = [(line, cells) for line, cells in rows if _cell(cells, columns["power"]).lower() not in _NOT_HEARD]
-    if not rows:
-        raise InputError(f"it has no reading under '{headings[columns['power']]}'")
+    heading = headings[columns["power"]]
+    for condition in where:
+        rows = _meeting(condition, headings, rows)
+    rows = [(line, cells) for line, cells in rows if cells[columns["power"]].lower() not in _NOT_HEARD]
+    values = _numbers(rows, headings, columns, file.delimiter)
+    as_written = values.pop("power")
+    metres = {role: values[role] * _metres_per_unit(headings[columns[role]]) for role in values}
 
-    texts = {role: [(line, _cell(cells, index)) for line, cells in rows] for role, index in columns.items()}
+    def points(prefix: str) -> Floats:
+        return np.stack([metres[prefix + axis] for axis in "xyz" if prefix + axis in metres], axis=1)
+
+    power_dbm, markers = in_dbm(as_written, heading, points("")) if rows else (as_written, [])
+    if not (heard := np.flatnonzero(~np.isnan(power_dbm))).size:
+        raise InputError(f"it has no reading under '{heading}'")
+    lines = np.array([line for line, _ in rows])
+    if (is_unsound := (abs(power_dbm) >= _LARGEST_DB) | ~np.isfinite([*metres.values()]).all(axis=0)).any():
+        raise InputError(f"line {lines[is_unsound.argmax()]} holds an impossible value; correct or remove it")
+    notes = [
+        f"took {marker:g} under '{heading}' for \"not heard\", and left out {name_lines(lines[as_written == marker])}"
+        for marker in markers
+    ]
+    places, transmitters = points("")[heard], points("tx_")[heard] if "tx_x" in metres else None
+    if transmitters is None:
+        unread = [
+            index for index in range(len(headings)) if index not in columns.values() and not _role(headings[index])
+        ]
+        others = {headings[index]: [rows[row][1][index] for row in heard] for index in unread}
+        notes += check_one_transmitter(others, places, power_dbm[heard])
+    is_bare_db = np.array_equal(power_dbm[heard], as_written[heard])
+    return Survey(name, places, power_dbm[heard], lines[heard], transmitters, is_bare_db, tuple(notes))
+
+
+def name_lines(lines: Indices) -> str:
+    """Such as `line 7`, or `12 lines (3, 5, 8, 9, 14, ...)`."""
+    shown = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+    return f"line {shown}" if len(lines) == 1 else f"{len(lines):,} lines ({shown})"
+
+
+def _count_known(cells: Sequence[str]) -> int:
+    roles = set(map(_role, cells)) - {None}
+    return len(roles) if roles >= {"x", "y"} else 0
+
+
+def _without_headings(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Three numbers a line, below any title, are a place and a power."""
+    first = next((index for index, (_, cells) in enumerate(rows) if count_numbers(cells) > 1), None)
+    if (
+        first is None
+        or count_numbers(rows[first][1]) != 3
+        or any(rows[first][1][3:])
+        or any(sum(map(bool, cells)) == 3 for _, cells in rows[:first])
+    ):
+        raise InputError(f"found no columns x and y with numbers below them; {_EXPECTED}")
+    for line, cells in rows[first:]:
+        if any(cells[3:]):
+            raise InputError(f"line {line} has too many cells; with decimal commas, separate the columns by semicolons")
+    return ["x", "y", "power"], [(line, [*cells, "", ""]) for line, cells in rows[first:]]
+
+
+def _meeting(condition: str, headings: list[str], rows: list[Row]) -> list[Row]:
+    heading, equals, value = (part.strip() for part in condition.partition("="))
+    if not equals:
+        raise InputError(f"--where {condition}: write COLUMN=VALUE, as in --where ap=A")
+    index = _headed(headings, heading)[0]
+    if not (kept := [row for row in rows if row[1][index].casefold() == value.casefold()]):
+        found = ", ".join(dict.fromkeys(cells[index] for _, cells in rows))
+        raise InputError(f"no row has {value} under '{headings[index]}'; it has {found[:200]}")
+    return kept
+
+
+def _headed(headings: list[str], name: str) -> list[int]:
+    exact = [index for index, heading in enumerate(headings) if heading == name]
+    alike = [index for index, heading in enumerate(headings) if heading_words(heading) == heading_words(name)]
+    if not (exact or alike):
+        raise InputError(f"no column is headed '{name}'; it has {', '.join(filter(None, headings))[:200]}")
+    return exact or alike
+
+
+def _numbers(rows: list[Row], headings: list[str], columns: dict[str, int], delimiter: str) -> dict[str, Floats]:
+    texts = {role: [(line, without_unit(cells[index])) for line, cells in rows] for role, index in columns.items()}
     for role, cells_of_role in texts.items():
         for line, cell in cells_of_role:
             if not NUMBER.fullmatch(cell):
                 raise InputError(f"line {line}: {headings[columns[role]]} is '{cell[:40]}', which is not a number")
     mark = decimal_mark([cell for cells_of_role in texts.values() for cell in cells_of_role], delimiter)
-    values = {role: np.array([cell_number(*cell, mark) for cell in texts[role]]) for role in texts}
-    power_dbm = _in_dbm(values.pop("power"), headings[columns["power"]])
-    metres = {role: values[role] * _metres_per_unit(headings[columns[role]]) for role in values}
-    if not (is_sound := (abs(power_dbm) < _LARGEST_DB) & np.isfinite([*metres.values()]).all(axis=0)).all():
-        raise InputError(f"line {rows[is_sound.argmin()][0]} holds an impossible value; correct or remove it")
-
-    def points(prefix: str) -> Floats:
-        return np.stack([metres[prefix + axis] for axis in "xyz" if prefix + axis in metres], axis=1)
-
-    return Survey(name, points(""), power_dbm, points("tx_") if "tx_x" in metres else None)
-
-
-def _rows(text: str, delimiter: str) -> list[Row]:
-    """The rows, without the fences of a Markdown block."""
-    return [(line, cells) for line, cells in filled_rows(text, delimiter) if not cells[0].startswith("```")]
-
-
-def _split_off_headings(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """The headings, which may be below a title or in a comment, and the rows of data."""
-    data = [row for row in rows if not COMMENT.match(row[1][0])]
-    first_line, first = next((row for row in data if _count_numbers(row[1]) > 1), (0, []))
-    above = [cells for line, cells in rows if line < first_line]
-    for index in reversed(range(len(above))):
-        cells = above[index][1:] if above[index][0] == "#" and len(above[index]) > len(first) else above[index]
-        if {"x", "y"} <= set(map(_role, cells)):
-            # A row right below the headings may hold their units.
-            units = above[-1] if index == len(above) - 2 and len(above[-1]) == len(cells) else [""] * len(cells)
-            headings = [f"{cell} {unit}".strip() for cell, unit in zip(cells, units, strict=True)]
-            return headings, [row for row in data if row[0] >= first_line and row[1] != cells]
-    if len(first) == _count_numbers(first) == 3 and all(len(cells) != 3 for cells in above):
-        return ["x", "y", "power"], [row for row in data if row[0] >= first_line]
-    raise InputError(f"found no columns x and y with numbers below them; {_EXPECTED}")
+    return {role: np.array([cell_number(*cell, mark) for cell in texts[role]]) for role in texts}
 
 
 def _find_columns(headings: list[str], column: str | None) -> dict[str, int]:
@@ -117,9 +162,7 @@ def _find_columns(headings: list[str], column: str | None) -> dict[str, int]:
         if role := _role(heading):
             found.setdefault(role, []).append(index)
     if column is not None:
-        found["power"] = [index for index, heading in enumerate(headings) if _words(heading) == _words(column)]
-        if not found["power"]:
-            raise InputError(f"no column is headed '{column}'; it has {', '.join(filter(None, headings))[:200]}")
+        found["power"] = _headed(headings, column)
     if "power" not in found:
         raise InputError(f"found no column of received power; name it with --column, or else {_EXPECTED}")
     for role, indices in found.items():
@@ -132,8 +175,8 @@ def _find_columns(headings: list[str], column: str | None) -> dict[str, int]:
 
 
 def _role(heading: str) -> str | None:
-    words = _words(heading)
-    is_transmitter = bool(_TRANSMITTER_WORDS.intersection(words))
+    words = heading_words(heading)
+    is_transmitter = bool(TRANSMITTER_WORDS.intersection(words))
     if axis := next((_AXES[word] for word in words if word in _AXES), None):
         return f"tx_{axis}" if is_transmitter else axis
     if _OTHER_WORDS.intersection(words) or words[:1] in (["tx"], ["transmit"]):
@@ -141,34 +184,7 @@ def _role(heading: str) -> str | None:
     return "power" if _POWER_WORDS.intersection(words) else None
 
 
-def _words(heading: str) -> list[str]:
-    """The words of `posX`, `RSSI (dBm)` or `rssi_2`, in lower case."""
-    return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading).lower())
-
-
 def _metres_per_unit(heading: str) -> float:
     with suppress(ValueError):
-        return METRES_PER[unit_name(_words(heading)[-1])]
+        return METRES_PER[unit_name(heading_words(heading)[-1])]
     return 1.0
-
-
-def _in_dbm(values: Floats, heading: str) -> Floats:
-    """A path loss counts as the power that would arrive of 0 dBm."""
-    words = _words(heading) or [""]
-    if words[-1] in _DBM_OF_UNIT:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return 10 * np.log10(values) + _DBM_OF_UNIT[words[-1]]
-    if values.min() > 0 and values.max() < 1:
-        raise InputError(f"'{heading}' does not look like dBm; if it is linear, head it power_mw or power_w")
-    return -abs(values) if {"loss", "pathloss"}.intersection(words) else values
-
-
-def _cell(cells: list[str], index: int) -> str:
-    cell = cells[index] if index < len(cells) else ""
-    if not cell.isascii():
-        cell = re.sub(r"^–(?=\d)", "-", unicodedata.normalize("NFKC", cell))
-    return _UNIT_AFTER_NUMBER.sub("", cell)
-
-
-def _count_numbers(cells: list[str]) -> int:
-    return sum(bool(NUMBER.fullmatch(_cell(cells, index))) for index in range(len(cells)))

@@ -1,16 +1,19 @@
 """Finds a table among named arrays, and settles which way round they lie."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fas_env.channels.tables.checks import MAX_ENTRIES
-from fas_env.channels.tables.contents import FREQUENCY_NAMES, PART_NAMES, Contents, as_written, from_parts
-from fas_env.channels.tables.options import PORTS_BY_ROWS, ROWS_BY_PORTS, ReadingKeys
+from fas_env.channels.tables.contents import FREQUENCY_NAMES, PART_NAMES, Contents, as_written
+from fas_env.channels.tables.headings import USER_ID_NAMES, usual_size
+from fas_env.channels.tables.options import PORTS_BY_ROWS, ROWS_BY_PORTS, UNITS_PER_METRE, ReadingKeys, length_unit
+from fas_env.channels.tables.quantities import gains, pair_roles, phase_beside, size_role, stated_length_unit
 from fas_env.channels.tables.table import FORMAT_VERSION
-from fas_env.channels.tables.variables import Variable, Variables, find, listing
+from fas_env.channels.tables.variables import Variable, Variables, find, listing, plain_name
 from fas_env.errors import InputError, check_format_version
 
 VERSION_NAME = "fas_table_version"
@@ -39,19 +42,52 @@ def table_in(variables: Variables, keys: ReadingKeys) -> Contents:
         coordinates = [_named(variables, name, "ports", beside) for name in keys.ports]
     else:
         coordinates = _usual_ports(variables, beside)
-    h, ports = _gains(parts), _positions(coordinates)
-    users = _users(find(variables, "users", beside), 1 in h.shape)
+    h, ports = _gains(parts, variables), _positions(coordinates)
+    places = find(variables, "users", beside)
+    users = _users(places, 1 in h.shape)
     stated_layout = _text(variables, "layout", beside)
     layout = keys.layout or (stated_layout if stated_layout in (ROWS_BY_PORTS, PORTS_BY_ROWS) else None)
     reading = _settle(h, ports, users, layout)
     if users is not None and not _holds_points(users, len(reading.h)) and _holds_points(users.T, len(reading.h)):
         users = users.T
-    unit = _text(variables, "units", beside)
-    return Contents(reading.h, reading.ports, users, _frequency_ghz(variables, beside), unit)
+    unit = _unit(coordinates, _text(variables, "units", beside) or _length_text(variables, beside))
+    if users is not None and places and places.unit:
+        users = users * (UNITS_PER_METRE[unit or keys.units or "m"] / UNITS_PER_METRE[length_unit(places.unit)])
+    user_ids = _user_ids(variables, beside, len(reading.h))
+    return Contents(reading.h, reading.ports, users, _frequency_ghz(variables, beside), unit, user_ids)
+
+
+def _unit(coordinates: list[Variable], of_file: str | None) -> str | None:
+    """The one unit of length that the file, or the coordinates' names and attributes, state."""
+    stated = [of_file, *(each.unit or stated_length_unit(each.name) for each in coordinates)]
+    units = {length_unit(unit) for unit in stated if unit}
+    if len(units) > 1:
+        raise InputError(f"it states the ports' positions in {' and in '.join(sorted(units))}; use one unit")
+    return next(iter(units), None)
+
+
+def is_user_id(name: str) -> bool:
+    """Whether this is a usual name for the ids of the rows' receivers."""
+    return plain_name(name.rpartition(".")[2]).removesuffix("s") in USER_ID_NAMES
+
+
+def _user_ids(variables: Variables, beside: Variable, rows: int) -> NDArray[np.generic] | None:
+    """A whole number or a name for each row, under a name such as `user_id`."""
+    for name, variable in variables.items():
+        is_beside = name.rpartition(".")[0] in ("", beside.name.rpartition(".")[0])
+        if is_beside and is_user_id(name) and math.prod(variable.shape) == rows and rows in variable.shape:
+            with suppress(InputError):
+                ids = np.asarray(variable.load()).ravel()
+                if ids.dtype.kind in "OUS":
+                    return np.array([str(each) for each in ids])
+                if ids.dtype.kind in "iuf" and (ids == ids.round()).all():
+                    return ids
+    return None
 
 
 def _named(variables: Variables, name: str, key: str, beside: Variable | None = None) -> Variable:
-    if variable := find(variables, name, beside):
+    # In Octave's HDF5 files, other programs show the variable `h` as `h.value`.
+    if variable := find(variables, name, beside) or find(variables, name.replace(".value", ""), beside):
         return variable
     raise InputError(f"channel.{key} names '{name[:60]}', but there is no such variable; it holds {listing(variables)}")
 
@@ -68,6 +104,8 @@ def _usual_h(variables: Variables) -> list[Variable]:
     for real_name, imaginary_name in PART_NAMES:
         if (real := find(variables, real_name)) and (other := find(variables, imaginary_name, real)):
             return [real, other]
+    if len(sizes := [each for name, each in variables.items() if usual_size(name.rpartition(".")[2])]) == 1:
+        return sizes
     raise InputError(
         f"there is no variable h; it holds {listing(variables)}. Name the channels with channel.h: NAME, "
         "or channel.h: [REAL, IMAG]"
@@ -80,16 +118,36 @@ def _usual_ports(variables: Variables, beside: Variable) -> list[Variable]:
     for prefix in ("ports_", "port_", ""):
         if find(variables, f"{prefix}x", beside):
             return [variable for axis in "xyz" if (variable := find(variables, prefix + axis, beside))]
+    for unit in UNITS_PER_METRE:
+        if whole := find(variables, f"ports_{unit}", beside):
+            return [whole]
     raise InputError(
         f"there is no variable ports; it holds {listing(variables)}. Name the ports' positions with channel.ports: NAME"
     )
 
 
-def _gains(parts: list[Variable]) -> _Numbers:
+def _gains(parts: list[Variable], variables: Variables) -> _Numbers:
     values = [part.numbers() for part in parts]
     if len(parts) == 2:
+        roles = list(pair_roles(parts[0].label, parts[1].label))
+    elif values[0].imag.any():
+        roles = ["h"]
+    else:
+        roles = [size_role(parts[0].label)]
+        struct = parts[0].name.rpartition(".")[0]
+        alike = [
+            each
+            for each in variables.values()
+            if each.shape == parts[0].shape and each.name.rpartition(".")[0] == struct
+        ]
+        if phase := phase_beside(parts[0].label, [each.label for each in alike]):
+            parts, roles = [parts[0], alike[phase[0]]], [roles[0], phase[1]]
+            values = [values[0].real, parts[1].numbers()]
+    if len(parts) == 2:
         _check_alike(parts, values)
-    h = from_parts(*values) if len(parts) == 2 else values[0]
+    h = np.asarray(
+        gains(dict(zip(roles, values, strict=True)), {role: part.name for role, part in zip(roles, parts, strict=True)})
+    )
     if h.ndim > 2:
         raise InputError(
             f"{parts[0].name} has shape {parts[0].shape}; expected two axes, (rows, ports). "
@@ -165,6 +223,12 @@ def _settle(h: _Numbers, ports: _Numbers, users: _Numbers | None, layout: str | 
 def _text(variables: Variables, name: str, beside: Variable) -> str | None:
     variable = find(variables, name, beside)
     return variable.text() if variable else None
+
+
+def _length_text(variables: Variables, beside: Variable) -> str | None:
+    """A unit of length under another name than `units`, where it may also be that of something else."""
+    texts = (_text(variables, name, beside) for name in ("unit", "ports_unit", "ports_units", "length_unit"))
+    return next((text for text in texts if text and stated_length_unit(f"x ({text})")), None)
 
 
 def _frequency_ghz(variables: Variables, beside: Variable) -> float | None:

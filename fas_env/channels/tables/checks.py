@@ -17,6 +17,7 @@ PORT_DECIMALS = 9
 # Beyond these gains, the products of a beamformer leave the range of a float.
 _GAIN_RANGE = (1e-30, 1e30)
 _SURELY_DECIBELS = -10
+_TOO_MANY_FOR_CHANCE = 12
 
 
 def numeric(values: ArrayLike, name: str) -> NDArray[np.number]:
@@ -67,7 +68,12 @@ def check_gains(h: Complexes) -> None:
     if h.real.max() < _SURELY_DECIBELS and not h.imag.any():
         raise InputError(
             f"h is real and runs from {h.real.min():.4g} to {h.real.max():.4g}, which looks like dB; "
-            "save amplitude gains, 10^(dB/20)"
+            "name it h_db, or save amplitude gains, 10^(dB/20)"
+        )
+    if h.real.max() < _SURELY_DECIBELS and h.size >= _TOO_MANY_FOR_CHANCE:
+        raise InputError(
+            f"h's real part runs from {h.real.min():.4g} to {h.real.max():.4g}, which looks like dB; "
+            "if the two parts are a magnitude and a phase, name them magnitude_db and phase_deg or phase_rad"
         )
 
 

@@ -39,6 +39,7 @@ class Contents:
     frequency_ghz: float | None = None
     # The unit that the file states.
     unit: str | None = None
+    user_ids: NDArray[np.generic] | None = None
 
     def to_table(self, name: str, given_unit: str | None) -> ChannelTable:
         """The checked table in metres. `given_unit` is the value of the key `units`."""
@@ -55,7 +56,7 @@ class Contents:
         per_metre = np.float64(UNITS_PER_METRE[unit or "m"])
         users = None if self.users is None else self.users / per_metre
         table = ChannelTable.from_arrays(
-            self.h, ports / per_metre, frequency_ghz=self.frequency_ghz, users=users, name=name
+            self.h, ports / per_metre, frequency_ghz=self.frequency_ghz, users=users, user_ids=self.user_ids, name=name
         )
         if unit is None and looks_too_wide_for_metres(table.ports):
             span = np.ptp(table.ports, axis=0).max()

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fas_env.channels.tables.contents import FREQUENCY_NAMES, PART_NAMES
-from fas_env.channels.tables.options import UNITS_PER_METRE, ReadingKeys
+from fas_env.channels.tables.options import ReadingKeys
+from fas_env.channels.tables.quantities import SIZES, pair_roles, phase_beside, size_role, stated_length_unit
 from fas_env.channels.tables.variables import plain_name
 from fas_env.errors import InputError
 
 AXES = ("x", "y", "z")
 USER_AXES = ("user_x", "user_y", "user_z")
-LABELS = ("row", "port")
+LABELS = ("row", "port", "user_id")
 EXPECTED = "expected a line for each row and port, under headings such as row,x,y,re,im"
 
 _RECEIVER = ("user", "ue", "rx", "receiver")
@@ -28,6 +29,7 @@ def _coordinate(axis: str, owners: Sequence[str]) -> list[str]:
     return [name for owner in owners for name in (owner + axis, axis + owner)]
 
 
+USER_ID_NAMES = {plain_name(name) for name in _numbered(*_RECEIVER)}
 # The names under which each role is known. Its own name wins where several columns fit.
 _NAMES: dict[str, Sequence[str]] = {
     "row": _numbered("row", *_RECEIVER, "link", "sample", "snapshot", "realization", "realisation"),
@@ -39,14 +41,11 @@ _NAMES: dict[str, Sequence[str]] = {
     "h": ("h", "channel"),
     "magnitude": _MAGNITUDE,
     "magnitude_db": [f"{name}_db" for name in (*_MAGNITUDE, "h", "gain")],
-    "phase": ("phase", "angle", "arg"),
-    "phase_deg": ("phase_deg", "phase_degrees", "angle_deg"),
-    "phase_rad": ("phase_rad", "phase_radians", "angle_rad"),
+    "loss_db": ("loss_db", "path_loss_db", "path_loss"),
     **{name: (name, name.replace("frequency", "freq")) for name in FREQUENCY_NAMES},
 }
 _ROLES = {plain_name(name): role for role, names in _NAMES.items() for name in names}
-_VALUE_ROLES = ("re", "im", "h", "magnitude", "magnitude_db")
-_PHASE_ROLES = ("phase_rad", "phase_deg", "phase")
+_VALUE_ROLES = ("re", "im", *SIZES)
 # A position's heading may end with its unit: x_mm, x (mm), x [mm].
 _WITH_UNIT = re.compile(r"(.+?)[\s_/(\[]+(?:in )?([a-zµμ]+)[)\]]?", re.IGNORECASE)
 
@@ -75,23 +74,36 @@ def read_headings(names: Sequence[str], keys: ReadingKeys) -> Headings:
         raise InputError("channel.layout is for .mat and .npz files; here each line names its row and port")
     chosen = dict(zip(AXES, (_named(names, name, "ports") for name in keys.ports or ()), strict=False))
     if keys.h:
-        roles = ("re", "im") if len(keys.h) == 2 else (_single_role(keys.h[0]),)
-        chosen |= {role: _named(names, name, "h") for role, name in zip(roles, keys.h, strict=True)}
+        named = [_named(names, name, "h") for name in keys.h]
+        roles = pair_roles(names[named[0]], names[named[1]]) if len(named) == 2 else (size_role(names[named[0]]),)
+        chosen |= dict(zip(roles, named, strict=True))
     candidates = defaultdict(list)
     for index, name in enumerate(names):
         role, _ = _role(name)
         is_replaced = (keys.ports and role in AXES) or (keys.h and role in _VALUE_ROLES)
         if role and not is_replaced and index not in chosen.values():
             candidates[role].append(index)
-    for role in {*_VALUE_ROLES, *_PHASE_ROLES} - _gain_roles(candidates.keys() | chosen.keys(), names):
+    for role in set(_VALUE_ROLES) - _gain_roles(candidates.keys() | chosen.keys(), names):
         candidates.pop(role, None)
     columns = {role: _only(names, role, indices) for role, indices in candidates.items()} | chosen
+    size = next((columns[role] for role in SIZES if role in columns), None)
+    if size is not None and len(keys.h or ()) < 2 and (phase := phase_beside(names[size], names)):
+        columns[phase[1]] = phase[0]
+    if ids := [
+        index for index in candidates["row"] if index != columns["row"] and plain_name(names[index]) in USER_ID_NAMES
+    ]:
+        columns["user_id"] = ids[0]
     if "x" not in columns:
         raise InputError(
             f"there is no column x among {_listing(names)}; {EXPECTED}, or name others with channel.ports: [X, Y]"
         )
     units = {role: unit for role in (*AXES, *USER_AXES) if role in columns and (unit := _unit(names[columns[role]]))}
     return Headings(names, columns, units)
+
+
+def usual_size(name: str) -> bool:
+    """Whether this is a usual name of the channel's magnitude."""
+    return _ROLES.get(plain_name(name)) in SIZES[1:]
 
 
 def _role(name: str) -> tuple[str | None, str | None]:
@@ -102,37 +114,31 @@ def _role(name: str) -> tuple[str | None, str | None]:
         role = _ROLES.get(plain_name(match[1]))
         if role in (*AXES, *USER_AXES):
             return role, match[2]
-        if role in ("re", "im", *LABELS) and name.strip().endswith((")", "]")) and match[2].lower() != "db":
+        is_linear = name.strip().endswith((")", "]")) and not match[2].lower().startswith(("db", "deg", "rad"))
+        if role in ("re", "im", "h", "magnitude", *LABELS) and is_linear:
             return role, None
     return None, None
 
 
 def _unit(name: str) -> str | None:
     role, unit = _role(name)
-    if role is None and (match := _WITH_UNIT.fullmatch(name.strip())) and match[2].lower() in UNITS_PER_METRE:
-        return match[2]
-    return unit
-
-
-def _single_role(name: str) -> str:
-    return "magnitude_db" if plain_name(name).endswith("db") else "h"
+    return unit if role else stated_length_unit(name)
 
 
 def _gain_roles(present: set[str], names: Sequence[str]) -> set[str]:
-    """The roles that make up h: its two parts, or else the whole number, or else its magnitude and phase."""
+    """The roles that make up h: its two parts, or else the whole number, or else its magnitude."""
     if present >= {"re", "im"}:
         return {"re", "im"}
     if present & {"re", "im"}:
         lacking = "imaginary" if "re" in present else "real"
         raise InputError(f"there is no {lacking} part among {_listing(names)}; name both with channel.h: [REAL, IMAG]")
-    size = next((role for role in ("h", "magnitude", "magnitude_db") if role in present), None)
+    size = next((role for role in SIZES if role in present), None)
     if size is None:
         raise InputError(
             f"there is no column h, or re and im, among {_listing(names)}; {EXPECTED}, "
             "or name others with channel.h: NAME or channel.h: [REAL, IMAG]"
         )
-    phase = next((role for role in _PHASE_ROLES if role in present), None)
-    return {size, phase} if phase else {size}
+    return {size}
 
 
 def _named(names: Sequence[str], name: str, key: str) -> int:

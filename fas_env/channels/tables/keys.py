@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationInfo, model_validator
 
+from fas_env.arrays import Indices
 from fas_env.channels.tables.options import ReadingKeys
 from fas_env.channels.tables.reading import read_arrays, read_table
+from fas_env.channels.tables.split import held_out_rows
 from fas_env.channels.tables.table import ChannelTable
 from fas_env.inputs.paths import locate
 from fas_env.inputs.schema import Count, Number
@@ -38,6 +40,16 @@ _HeldOut = Annotated[
 ]
 
 
+def _with_split(table: ChannelTable, split: Any) -> dict[str, Any]:
+    """The two keys in one form for each meaning, by which a stored scenario compares equal to its file."""
+    split = split.strip().lower() if isinstance(split, str) else split
+    if split == "rows" and table.user_ids is not None:
+        table = ChannelTable.from_dict(table.to_dict() | {"user_ids_base64": None})
+    if split in (None, "receivers", "rows"):
+        split = (split or "receivers") if table.repeats_receivers else None
+    return {"table": table, "split": split}
+
+
 class TableKeys(ReadingKeys):
     """A table and the rows that training does not see.
 
@@ -46,8 +58,26 @@ class TableKeys(ReadingKeys):
     """
 
     table: ChannelTable
-    # A share of the rows, or a list of them. None stands for DEFAULT_HELD_OUT.
+    # A share of the receivers, or a list of rows. None stands for DEFAULT_HELD_OUT.
     held_out: _HeldOut | None = None
+    # What a share counts. It is None exactly where each row is one receiver, so that both come to the same.
+    split: Literal["receivers", "rows"] | None = None
+
+    @property
+    def is_split_by_receiver(self) -> bool:
+        """Whether the rows of a receiver stay together. A list of held-out rows is taken as it is."""
+        return self.split != "rows" and not isinstance(self.held_out, tuple)
+
+    @property
+    def groups(self) -> Indices:
+        """For each row, the number of the group that it is held out and drawn with."""
+        return self.table.receiver_of_row if self.is_split_by_receiver else np.arange(len(self.table.h))
+
+    def held_out_rows(self, receivers: int) -> Indices:
+        """The rows that training does not see, where `receivers` of them are drawn at a time."""
+        if isinstance(self.held_out, tuple):
+            return np.array(sorted(self.held_out), dtype=np.int64)
+        return held_out_rows(self.groups, DEFAULT_HELD_OUT if self.held_out is None else self.held_out, receivers)
 
     @model_validator(mode="before")
     @classmethod
@@ -63,6 +93,7 @@ class TableKeys(ReadingKeys):
                     f"this table is already read, so channel.{min(given)} can no longer change it; "
                     "set channel.table to its file as well"
                 )
+            table = ChannelTable.from_dict(table)
         elif isinstance(table, Mapping):
             table = read_arrays(table, ReadingKeys.from_dict(given))
         elif isinstance(table, str | os.PathLike) and str(table).strip():
@@ -70,7 +101,8 @@ class TableKeys(ReadingKeys):
             table = read_table(locate(folder, Path(table)), ReadingKeys.from_dict(given))
         else:
             raise ValueError(f"table: expected a file name or {{h: ..., ports: ...}}, got {reprlib.repr(table)}")
-        return {key: value for key, value in data.items() if key not in given} | {"table": table}
+        rest = {key: value for key, value in data.items() if key not in given}
+        return rest | _with_split(table, data.get("split"))
 
     @model_validator(mode="after")
     def _held_out_rows_exist(self) -> Self:

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from fas_env.arrays import Floats
 from fas_env.channels.tables.checks import MAX_ENTRIES, PORT_DECIMALS, first_true
-from fas_env.channels.tables.contents import FREQUENCY_NAMES, Contents, as_written, from_parts
+from fas_env.channels.tables.contents import FREQUENCY_NAMES, Contents, as_written
 from fas_env.channels.tables.headings import AXES, USER_AXES, Headings
 from fas_env.channels.tables.options import UNITS_PER_METRE, length_unit
+from fas_env.channels.tables.quantities import gains
 from fas_env.errors import InputError
 
 _Indices = NDArray[np.intp]
@@ -68,30 +69,10 @@ def assemble(lines: Lines) -> Contents:
     port_positions = _one_for_each(ports, "port", positions, lines)
     _check_complete(rows, ports, lines)
     h = np.empty((len(rows.names), len(ports.names)), np.complex128)
-    h[rows.of_line, ports.of_line] = _gains(lines)
+    h[rows.of_line, ports.of_line] = gains(lines.numbers, {role: lines.headings.name(role) for role in lines.numbers})
     user_positions = None if users is None else _one_for_each(rows, "row", users, lines)
-    return Contents(h, port_positions, user_positions, frequency_ghz, unit)
-
-
-def _gains(lines: Lines) -> NDArray[np.inexact]:
-    numbers = lines.numbers
-    if "re" in numbers:
-        return from_parts(numbers["re"], numbers["im"])
-    h: NDArray[np.inexact]
-    if "magnitude_db" in numbers:
-        h = 10 ** (numbers["magnitude_db"].astype(np.float64) / 20)
-    else:
-        h = numbers["h" if "h" in numbers else "magnitude"]
-    if h.imag.any():
-        return h
-    if "phase" in numbers:
-        raise InputError(f"the column {lines.headings.name('phase')} has no unit; head it phase_deg or phase_rad")
-    phase = np.deg2rad(numbers["phase_deg"]) if "phase_deg" in numbers else numbers.get("phase_rad")
-    if phase is None:
-        return h
-    if (line := first_true(h.real < 0)) is not None:
-        raise InputError(f"{lines.place(line)}: a magnitude is negative; if it is in dB, head its column magnitude_db")
-    return h * np.exp(1j * phase)
+    user_ids = lines.labels["user_id"].of_line[rows.first_lines()] if "user_id" in lines.labels else None
+    return Contents(h, port_positions, user_positions, frequency_ghz, unit, user_ids)
 
 
 def _positions(lines: Lines) -> tuple[Floats, Floats | None, str | None]:

@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
+from fas_env.channels.tables.options import WANTED
 from fas_env.channels.tables.variables import MAX_VARIABLE_BYTES, MAX_VARIABLES, Variable, Variables
 from fas_env.errors import InputError
+from fas_env.inputs.formats import other_format
 
 _MAX_HEADER_BYTES = 16_384
 
@@ -22,7 +24,7 @@ def open_npz(path: Path) -> Iterator[Variables]:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise InputError("it is a zip file without NumPy arrays; unpack it, or save a spreadsheet as CSV")
+            raise InputError(other_format(path, WANTED) or "it is a zip file without NumPy arrays")
         if len(members) > MAX_VARIABLES:
             raise InputError(f"it holds more than the limit of {MAX_VARIABLES:,} variables")
         variables = [_variable(archive, member) for member in members]

@@ -11,6 +11,7 @@ from fas_env.inputs.schema import Model
 from fas_env.plans.units import unit_name
 
 ROWS_BY_PORTS, PORTS_BY_ROWS = "rows-by-ports", "ports-by-rows"
+WANTED = ".npz, .mat, CSV or Parquet"
 UNITS_PER_METRE = {"m": 1, "cm": 100, "mm": 1000}
 
 
@@ -44,7 +45,7 @@ def _hyphenated(value: Any) -> Any:
 class ReadingKeys(Model):
     """What a file may leave open. Every key is optional."""
 
-    # One name, or the names of the real and the imaginary part.
+    # One name, or two: the real and the imaginary part, or the magnitude and the phase.
     h: Annotated[tuple[str, ...], Field(min_length=1, max_length=2), BeforeValidator(_names)] | None = None
     # One name, or a name for each coordinate.
     ports: Annotated[tuple[str, ...], Field(min_length=1, max_length=3), BeforeValidator(_names)] | None = None

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from fas_env.channels.tables.arrays import VERSION_NAME, table_in
+from fas_env.channels.tables.arrays import VERSION_NAME, is_user_id, table_in
 from fas_env.channels.tables.checks import MAX_FILE_BYTES
 from fas_env.channels.tables.contents import FREQUENCY_NAMES, PART_NAMES, Contents
-from fas_env.channels.tables.options import ReadingKeys
+from fas_env.channels.tables.options import WANTED, ReadingKeys
 from fas_env.channels.tables.table import ChannelTable
 from fas_env.channels.tables.variables import Variable, plain_name
 from fas_env.errors import InputError, suggest
+from fas_env.inputs.formats import other_format
 from fas_env.inputs.textfile import read_start
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -46,7 +47,7 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None) -> ChannelTabl
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"it is too large: the limit is {MAX_FILE_BYTES / 1e9:g} GB")
-        read = _reader(start, path.suffix.lower())
+        read = _reader(path, start)
         with warnings.catch_warnings(action="ignore"):
             return read(path, keys).to_table(path.name, keys.units)
     except InputError as error:
@@ -75,12 +76,13 @@ def read_arrays(arrays: Mapping[str, ArrayLike], keys: ReadingKeys | None = None
     known = {"h", "ports", "users", "units", "layout", "x", "y", "z", VERSION_NAME, *FREQUENCY_NAMES}
     known |= {*chain(*PART_NAMES), *(keys.h or ()), *(keys.ports or ())}
     for name in variables:
-        if plain_name(name) not in map(plain_name, known):
+        if plain_name(name) not in map(plain_name, known) and not is_user_id(name):
             raise InputError(f"table: unknown key {name[:60]!r}; {suggest(name, _USUAL_ARRAYS)}")
     return table_in(variables, keys).to_table("arrays", keys.units)
 
 
-def _reader(start: bytes, suffix: str) -> Callable[[Path, ReadingKeys], Contents]:
+def _reader(path: Path, start: bytes) -> Callable[[Path, ReadingKeys], Contents]:
+    suffix = path.suffix.lower()
     if not start:
         raise InputError("it is empty")
     if start.startswith(_HDF5_SIGNATURE) or start[_MAT73_HEADER_BYTES:] == _HDF5_SIGNATURE:
@@ -93,10 +95,12 @@ def _reader(start: bytes, suffix: str) -> Callable[[Path, ReadingKeys], Contents
         return _read_parquet
     if start.startswith(b"\x93NUMPY"):
         raise InputError("it holds one array without its ports; save both with numpy.savez(FILE, h=h, ports=ports)")
-    if start.startswith(b"\x80") or suffix in (".pkl", ".pickle"):
+    if other := other_format(path, WANTED):
+        raise InputError(other)
+    if suffix in (".pkl", ".pickle"):
         raise InputError(f"it is a pickle, which is never loaded; {_FORMATS}")
-    if start.startswith(b"\x1f\x8b"):
-        raise InputError("it is compressed with gzip; unpack it first")
+    if suffix == ".json":
+        raise InputError(f"it is a JSON file, which is not read; save its data as {WANTED}")
     if suffix == ".mat":
         raise InputError("it is not a MAT-file of version 5 to 7.3; in MATLAB or Octave, save it with -v7")
     if suffix in (".npz", ".parquet", ".h5", ".hdf5"):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,15 +10,14 @@ from fas_env.apertures.aperture import OFF_APERTURE_M
 from fas_env.apertures.ports import Ports
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.source import ChannelSource, SourceKeys, World
-from fas_env.channels.tables.keys import DEFAULT_HELD_OUT, TableKeys
+from fas_env.channels.tables.keys import TableKeys
+from fas_env.channels.tables.receivers import look_like_snapshots
+from fas_env.channels.tables.split import SAME_PLACE_M, seen_rows
 from fas_env.channels.tables.table import ChannelTable
 from fas_env.errors import InputError
 from fas_env.receivers import Receiver, Row, is_count
+from fas_env.setting import Setting
 
-if TYPE_CHECKING:
-    from fas_env.scenario import Scenario
-
-_SAME_PLACE_M = 1e-3
 _LOUDEST_REAL_GAIN = 0.1  # A passive link's mean power gain is far below this.
 
 
@@ -32,43 +30,48 @@ class TableSourceKeys(TableKeys, SourceKeys):
     def default_frequency_ghz(self) -> float | None:
         return self.table.frequency_ghz
 
-    def build(self, scenario: "Scenario") -> "TableSource":
+    def build(self, scenario: Setting) -> "TableSource":
         count = len(scenario.receivers)
         if not is_count(scenario.receivers):
             if self.held_out is not None:
                 raise InputError("channel.held_out applies only where rows are drawn, as with `receivers: 2`")
             rows = _fixed_rows(self.table, scenario.receivers)
-            return TableSource(scenario, self.table, rows, rows[:0], is_random=False)
-        held_out = self._held_out_rows(count)
+            return TableSource(scenario, self, rows, rows[:0], is_random=False)
+        held_out = self.held_out_rows(count)
         training = np.setdiff1d(np.arange(len(self.table.h)), held_out)
-        if len(training) < count or 0 < len(held_out) < count:
+        trained, held = (len(np.unique(self.groups[rows])) for rows in (training, held_out))
+        if trained < count or 0 < held < count:
+            by_receiver = self.is_split_by_receiver and self.table.repeats_receivers
             raise InputError(
-                f"receivers: {count} different rows are drawn at a time, but {self.table.name} has {len(training)} "
-                f"to train on and {len(held_out)} held out; lower `receivers`, or change channel.held_out"
+                f"receivers: {count} different {'receivers' if by_receiver else 'rows'} are drawn at a time, but "
+                f"{self.table.name} has {trained} to train on and {held} held out; lower `receivers`, or change "
+                "channel.held_out" + ("; with channel.split=rows, each row counts by itself" if by_receiver else "")
             )
-        return TableSource(scenario, self.table, training, held_out)
-
-    def _held_out_rows(self, receivers: int) -> Indices:
-        if isinstance(self.held_out, tuple):
-            return np.array(sorted(self.held_out), dtype=np.int64)
-        rows, share = len(self.table.h), DEFAULT_HELD_OUT if self.held_out is None else self.held_out
-        count = max(round(share * rows), receivers) if share else 0
-        # The same for every seed, so that all trainings on a table are judged on the same rows.
-        return np.sort(np.argsort(np.random.default_rng(0).random(rows))[:count])
+        return TableSource(scenario, self, training, held_out)
 
 
 @dataclass(frozen=True, eq=False)
 class TableSource(ChannelSource):
-    """Draws K different `rows` if it `is_random`, or else always gives all of them."""
+    """Draws `rows` of K different receivers if it `is_random`, or else always gives all of them."""
 
-    scenario: "Scenario"
-    table: ChannelTable
+    scenario: Setting
+    keys: TableKeys
     rows: Indices
     held_out: Indices
     is_random: bool = True
 
+    @property
+    def table(self) -> ChannelTable:
+        return self.keys.table
+
+    @property
+    def rows_of_others(self) -> Indices:
+        """The rows of all receivers that have none among `rows`."""
+        groups = self.keys.groups
+        return np.flatnonzero(~np.isin(groups, groups[self.rows]))
+
     def draw(self, rng: np.random.Generator) -> World:
-        rows = rng.choice(self.rows, len(self.scenario.receivers), replace=False) if self.is_random else self.rows
+        rows = self._drawn_rows(rng) if self.is_random else self.rows
         channels, users = self.table.h[rows], self.table.users
 
         def gains(points: Floats) -> Complexes:
@@ -77,16 +80,22 @@ class TableSource(ChannelSource):
         return World(gains, None if users is None else users[rows])
 
     def unseen_by(self, training: ChannelSource) -> ChannelSource:
-        """The rows that `training` does not draw. For a policy from elsewhere that is all, unless some are named."""
+        """The rows that are new to `training`, told by their content. Where `held_out` is given, only those."""
         if not self.is_random:
             return self
-        rows = np.arange(len(self.table.h))
-        if getattr(self.scenario.channel, "held_out", None) is not None and len(self.held_out):
-            rows = self.held_out
-        if isinstance(training, TableSource) and training.table == self.table and len(training.held_out):
-            rows = np.setdiff1d(rows, training.rows)
-        if len(rows) < len(self.scenario.receivers):
-            raise InputError(f"receivers: only {len(rows)} of the held-out rows are new to this policy")
+        is_given = self.keys.held_out is not None and len(self.held_out)
+        rows = self.held_out if is_given else np.arange(len(self.table.h))
+        if isinstance(training, TableSource) and training.is_random:
+            if training.table != self.table:
+                by_receiver = self.keys.is_split_by_receiver and training.keys.is_split_by_receiver
+                rows = rows[~seen_rows(self.table, training.table, training.rows, by_receiver)[rows]]
+            elif len(training.held_out):
+                rows = np.setdiff1d(rows, training.rows)
+        if (new := len(np.unique(self.keys.groups[rows]))) < len(self.scenario.receivers):
+            raise InputError(
+                f"receivers: only {new} of the {'held-out ' if is_given else ''}receivers in {self.table.name} are "
+                "new to this policy; evaluate it on a table with others"
+            )
         return replace(self, rows=rows)
 
     def warnings(self) -> list[str]:
@@ -101,9 +110,36 @@ class TableSource(ChannelSource):
             lines.append(f"{table.name} seems normalised, which gives {snr_db:.0f} dB SNR; set noise_dbm to suit it")
         if not gain.all():
             lines.append(f"row {self.rows[gain.argmin()]} of {table.name} is 0 at every port, so its rate is 0")
-        if self.is_random and not len(self.held_out):
-            lines.append("channel.held_out holds no rows, so a policy is evaluated on the rows that it trained on")
-        return lines
+        if not table.h.imag.any() and table.h.real.min() < 0:
+            lines.append(f"{table.name} is real and partly negative; if it is in dB, name its h `h_db`")
+        return lines + (self._split_warnings() if self.is_random else [])
+
+    def _split_warnings(self) -> list[str]:
+        table = self.table
+        if not len(self.held_out):
+            return ["channel.held_out holds no rows, so a policy is evaluated on the rows that it trained on"]
+        if leak := table.leak(self.held_out):
+            return [leak]
+        names_none = table.users is None and table.user_ids is None
+        if names_none and look_like_snapshots(table.h[self.held_out], np.delete(table.h, self.held_out, axis=0)):
+            return [
+                f"most held-out rows of {table.name} nearly repeat a training row; if they are snapshots of the same "
+                "receivers, add `user_id` or `users` to the file and split by those, or list channel.held_out"
+            ]
+        return []
+
+    def _drawn_rows(self, rng: np.random.Generator) -> Indices:
+        rows, starts, counts = self._by_receiver
+        chosen = rng.choice(len(starts), len(self.scenario.receivers), replace=False)
+        return rows[starts[chosen] + (rng.integers(counts[chosen]) if len(starts) < len(rows) else 0)]
+
+    @cached_property
+    def _by_receiver(self) -> tuple[Indices, Indices, Indices]:
+        """The rows sorted by receiver, where each receiver's start, and how many they are."""
+        groups = self.keys.groups
+        rows = self.rows[np.argsort(groups[self.rows], kind="stable")]
+        _, starts, counts = np.unique(groups[rows], return_index=True, return_counts=True)
+        return rows, starts, counts
 
     def _ports_at(self, points: Floats) -> Indices:
         ports, distances = self._ports.nearest(points)
@@ -137,4 +173,4 @@ def _row_at(table: ChannelTable, receiver: Receiver) -> int | None:
         return None
     shared = min(len(receiver), table.users.shape[1])
     distances = np.linalg.norm(table.users[:, :shared] - receiver[:shared], axis=1)
-    return int(distances.argmin()) if distances.min() <= _SAME_PLACE_M else None
+    return int(distances.argmin()) if distances.min() <= SAME_PLACE_M else None

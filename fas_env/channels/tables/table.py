@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from fas_env.arrays import Complexes, Floats
+from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.tables.checks import check_distinct, check_gains, check_points, check_size, numeric
+from fas_env.channels.tables.receivers import receiver_of_rows
 from fas_env.errors import InputError
 from fas_env.inputs.schema import Count, Number, StoredModel
 
@@ -38,6 +39,8 @@ class ChannelTable(StoredModel):
     h_base64: _Base64
     ports_base64: _Base64
     users_base64: Annotated[str | None, Field(repr=False)] = None
+    # Only where an id repeats. The ids are numbered from 0 as they first appear.
+    user_ids_base64: Annotated[str | None, Field(repr=False)] = None
 
     @classmethod
     def from_arrays(
@@ -47,6 +50,7 @@ class ChannelTable(StoredModel):
         *,
         frequency_ghz: float | None = None,
         users: ArrayLike | None = None,
+        user_ids: ArrayLike | None = None,
         name: str = "arrays",
     ) -> Self:
         """Checks the arrays and makes a table of a copy of them. Nothing is transposed.
@@ -56,6 +60,7 @@ class ChannelTable(StoredModel):
             ports: The ports' positions in metres, (P, 2 or 3).
             frequency_ghz: The carrier frequency, if it is known.
             users: The position of each row's receiver in metres, (rows, 2 or 3), if it is known.
+            user_ids: A number or a name for each row's receiver, (rows,), if several rows are one receiver.
             name: What messages and reports call the table, such as its file's name.
 
         Returns:
@@ -76,6 +81,7 @@ class ChannelTable(StoredModel):
             "h_base64": _encode(gains),
             "ports_base64": _encode_points(ports, "ports", port_count, "ports"),
             "users_base64": None if users is None else _encode_points(users, "users", row_count, "rows"),
+            "user_ids_base64": None if user_ids is None else _encode_ids(user_ids, row_count),
         }
         return cls.from_dict(stored)
 
@@ -99,6 +105,33 @@ class ChannelTable(StoredModel):
             return None
         return _decode(self.users_base64, "float64", self.shape[0], widths=(2, 3))
 
+    @cached_property
+    def user_ids(self) -> Indices | None:
+        """The id of each row's receiver, (rows,), if the file gave ids and one of them repeats."""
+        if self.user_ids_base64 is None:
+            return None
+        return _decode(self.user_ids_base64, "int32", self.shape[0], widths=(1,))[:, 0]
+
+    @cached_property
+    def receiver_of_row(self) -> Indices:
+        """Each row's receiver, (rows,), numbered as they first appear. Rows with one id, place or channel are one."""
+        return receiver_of_rows(self.h, self.users, self.user_ids)
+
+    @property
+    def repeats_receivers(self) -> bool:
+        """Whether any receiver has several rows."""
+        return bool(self.receiver_of_row[-1] < self.shape[0] - 1)
+
+    def leak(self, held_out: Indices) -> str | None:
+        """A sentence on the `held_out` rows whose receivers have other rows too, if there are any."""
+        count = np.isin(self.receiver_of_row[held_out], np.delete(self.receiver_of_row, held_out)).sum()
+        if not count:
+            return None
+        return (
+            f"{count:,} of the {len(held_out):,} held-out rows of {self.name} are of receivers that training sees, "
+            "so results on them say little about new receivers"
+        )
+
     def __eq__(self, other: object) -> bool:
         return self._content() == other._content() if isinstance(other, ChannelTable) else NotImplemented
 
@@ -114,7 +147,8 @@ class ChannelTable(StoredModel):
         return super().__getstate__() | {"__dict__": without_decoded_arrays}
 
     def _content(self) -> tuple[object, ...]:
-        return self.shape, self.frequency_ghz, self.h_type, self.ports_base64, self.users_base64, self.h_base64
+        receivers = self.users_base64, self.user_ids_base64
+        return self.shape, self.frequency_ghz, self.h_type, self.ports_base64, receivers, self.h_base64
 
     @model_validator(mode="after")
     def _sound_numbers(self) -> Self:
@@ -142,7 +176,15 @@ def _encode_points(values: ArrayLike, name: str, count: int, counted: str) -> st
     return _encode(points.astype(np.float64))
 
 
-def _encode(array: NDArray[np.inexact]) -> str:
+def _encode_ids(values: ArrayLike, count: int) -> str | None:
+    ids = np.asarray(values)
+    if ids.shape != (count,):
+        raise InputError(f"user_ids has shape {ids.shape}, but h has {count} rows; expected ({count},)")
+    _, first, which = np.unique(ids, return_index=True, return_inverse=True, equal_nan=False)
+    return _encode(np.argsort(np.argsort(first))[which].astype(np.int32)) if len(first) < count else None
+
+
+def _encode(array: NDArray[np.number]) -> str:
     # Adding zero turns -0.0 into 0.0, so that equal numbers have equal text.
     with np.errstate(invalid="ignore"):
         return base64.b64encode((array + 0).astype(array.dtype.newbyteorder("<")).tobytes()).decode("ascii")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fas_env.channels.tables.headings import LABELS, Headings
 from fas_env.channels.tables.long_form import Labels
 from fas_env.errors import InputError
-from fas_env.inputs.cells import NUMBER, cell_number
+from fas_env.inputs.cells import NUMBER, bare, cell_number
 
 _BLANK = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 
@@ -29,6 +29,9 @@ class LabelColumn:
         for cell in dict.fromkeys(cells):
             if (label := bare(cell)).lower() in _BLANK:
                 raise InputError(f"line {line_numbers[cells.index(cell)]}: {self._heading} is NaN or empty; fill it in")
+            if label.endswith(("i", "j", ")")):
+                with suppress(ValueError):
+                    label = repr(_real(label))
             indices[cell] = self._indices.setdefault(label, len(self._indices))
         self._batches.append(np.fromiter(map(indices.__getitem__, cells), np.intp, len(cells)))
 
@@ -37,13 +40,8 @@ class LabelColumn:
 
 
 def label_columns(headings: Headings) -> dict[str, LabelColumn]:
-    """An empty column for each of `row` and `port` that the file has."""
+    """An empty column for each of the `LABELS` that the file has."""
     return {role: LabelColumn(headings.name(role)) for role in LABELS if role in headings.columns}
-
-
-def bare(cell: str) -> str:
-    """A cell without spaces around it, and without the apostrophe by which a spreadsheet marks text."""
-    return cell.strip().lstrip("'")
 
 
 def parse_numbers(
@@ -73,14 +71,23 @@ def parse_numbers(
             values[cell] = cell_number(line, text, fraction[1] if fraction else mark)
             continue
         try:
-            values[cell] = np.nan if text.lower() in _BLANK else _complex(text) if role == "h" else float(text)
+            values[cell] = np.nan if text.lower() in _BLANK else _complex(text) if role == "h" else _real(text)
         except ValueError:
             raise InputError(f"line {line}: {headings.name(role)} is {text[:40]!r}, which is not a number") from None
     return np.fromiter(map(values.__getitem__, cells), number_type, len(cells))
 
 
+def _real(text: str) -> float:
+    """Also reads `2+0i`, as a matrix with one complex column is saved."""
+    if (value := _complex(text)).imag or not re.search(r"\d|inf|nan", text, re.IGNORECASE):
+        raise ValueError(text)
+    return value.real
+
+
 def _complex(text: str) -> complex:
     """Reads `1+2i`, `1 + 2*j`, `(1+2j)`, `1+-2i`, `1+j2` and `1,5+2,5i`."""
+    if re.fullmatch(r"\([^ij]*\)", text.lower()):
+        raise ValueError(text)  # A spreadsheet may write -3 as (3).
     plain = re.sub(r"\s*([-+*])\s*", r"\1", text.lower().strip("() ")).replace("+-", "-").replace(",", ".")
     plain = re.sub(r"(?<![a-z])[ij]\*?([\d.].*)$", r"\1j", plain)
     return complex(re.sub(r"[* ]?(im|i|j)$", "j", plain))

@@ -25,6 +25,13 @@ class Variable:
     name: str
     shape: tuple[int, ...]
     load: Callable[[], ArrayLike]
+    # The unit that the file attaches to it.
+    unit: str | None = None
+
+    @property
+    def label(self) -> str:
+        """Its name and unit, as the heading of a column would give them."""
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
     @classmethod
     def in_memory(cls, name: str, value: ArrayLike) -> "Variable":

@@ -35,6 +35,7 @@ def _variables(table: ChannelTable) -> dict[str, NDArray[np.generic]]:
         "h": table.h,
         "ports": table.ports,
         "users": table.users,
+        "user_id": table.user_ids,
         "frequency_ghz": table.frequency_ghz,
         "units": "m",
         "layout": ROWS_BY_PORTS,
@@ -51,6 +52,8 @@ def _columns(table: ChannelTable) -> dict[str, NDArray[np.generic]]:
     columns |= {"re": table.h.real.ravel(), "im": table.h.imag.ravel()}
     if table.users is not None:
         columns |= {f"user_{axis}": values[row] for axis, values in zip("xyz", table.users.T, strict=False)}
+    if table.user_ids is not None:
+        columns["user_id"] = table.user_ids[row]
     if table.frequency_ghz is not None:
         columns["frequency_ghz"] = np.full(len(row), table.frequency_ghz)
     if looks_too_wide_for_metres(table.ports):

@@ -78,6 +78,9 @@ def test_cells_out_of_reach_and_readings_outside_are_named(fas):
         "# x y power_dbm\n1.5 2 -54.5\n# moved\n3  0.25  -60\n",
         "n\tposX\tposY\tTx power\tSignal\n\tcm\tcm\tdBm\tdBm\n1\t150\t200\t20\t-54.5 dBm\n2\t300\t25\t20\t-60 dBm\n",
         "x,y,path loss (dB)\n1.5,2,54.5\n3,0.25,60\n2,2,NaN\n",
+        "x,y,Power (µW)\n1.5,2,3.548134e-3\n3,0.25,1e-3\n4,4,0\n",
+        "x,y,power_dBW\n1.5,2,-84.5\n3,0.25,-90\n4,4,-9999\n",
+        "# x and y are in metres, z is left out, rssi is in dBm\nx,y,rssi\n1.5,2,-54.5\n3,0.25,-60\n",
         "x,y,power_mw\n1.5,2,3.548134e-6\n3,0.25,1e-6\n",
     ],
 )
@@ -95,7 +98,8 @@ def test_a_file_as_people_save_it(tmp_path, text):
         ("lat,lon,rssi\n52.1,21.0,-50\n", "no columns x and y"),
         ("x,y,rssi\n1,1,-50\n2,l,-60\n", "line 3: y is 'l'"),
         ("x,y,rssi\n1,5,2,5,-50\n", "line 2 .*semicolons"),
-        ("x,y,rssi\n1,1,-50\n1,2,-9999\n", "line 3 .*impossible"),
+        ("x,y,rssi\n1,1,-50\n1e999,2,-60\n", "line 3 .*impossible"),
+        ("x,y,signal (%)\n1,1,80\n", "export the power in dBm"),
         ("x,y,power\n1,1,1e-7\n", "power_mw"),
     ],
 )

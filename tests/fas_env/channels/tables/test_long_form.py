@@ -138,6 +138,8 @@ def test_bad_tables_name_the_cause(frame, read_frame):
         (CLEAN.partition("\n")[2], "no headings"),
         (CLEAN.replace(".", ","), "line 2 has 7 cells under 5 headings"),
         (CLEAN.replace("-3", "#DIV/0!"), "line 4: re is '#DIV/0!'"),
+        (CLEAN.replace("-3", "(3)"), "line 4: re is .*not a number"),
+        (CLEAN.replace("0.02", "0.02+1i"), "line 2: x is .*not a number"),
         (CLEAN[:-3], "line 5: im is NaN or empty"),
         (CLEAN.replace("re,im", "re,re"), "no imaginary part"),
     ],
