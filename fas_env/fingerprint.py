@@ -15,8 +15,8 @@ _LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}
 
 
 def kernel_fingerprint(kernel: FunctionType) -> str:
-    """It changes with the kernel, the functions that it calls, their files, and the constants that they read."""
-    digest, seen = hashlib.sha256(np.__version__.encode()), set()
+    """It changes with the kernel, the functions that it calls, their files and constants, and how it is compiled."""
+    digest, seen = hashlib.sha256(np.__version__.encode() + _file_digest("fas_env.compiling")), set()
 
     def add(value: Any) -> None:
         value = getattr(value, "py_func", value)

@@ -7,18 +7,17 @@ error matrix is E = (I + Σ_n c_n c_n^H)⁻¹ and the sum-rate is -Σ_k log E_kk
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.apertures.ports import Ports
 from fas_env.arrays import Complexes, Floats, Indices
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 
 # The updates subtract numbers near 1 to get errors near 1 / SNR, so they are run at no higher SNR than this.
 _HIGHEST_SNR = 1e9
 _MAX_SWEEPS = 30
 
 # No reference counts and no Python wrappers: the callers pass in all scratch arrays.
-_kernel = register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})
+_kernel = helper(_nrt=False, error_model="numpy", fastmath={"contract"})
 
 
 def climb_on_line(

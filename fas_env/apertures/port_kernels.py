@@ -1,10 +1,9 @@
 """Compiled masks of the ports that an antenna may take. A negative port is an antenna that stands nowhere."""
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Floats, Indices, Mask
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 
 
 @compiled()
@@ -48,7 +47,7 @@ def mark_allowed_on_line(standing: Indices, count: int, gap: int, to_come: int) 
     return allowed
 
 
-@register_jitable(_nrt=False)
+@helper(_nrt=False)
 def _next_above(others: Indices, port: int, end: int) -> int:
     for other in others:
         if port < other < end:

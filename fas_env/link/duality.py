@@ -7,14 +7,13 @@ A Difficult Problem with a Simple Solution Structure", doi:10.1109/MSP.2014.2312
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 from fas_env.link.inversion import eliminate
 
 # No reference counts and no Python wrappers: the callers pass in all scratch arrays.
-_kernel = register_jitable(_nrt=False, error_model="numpy")
+_kernel = helper(_nrt=False, error_model="numpy")
 
 
 def share_beams(channels: Complexes, shares: Floats, power_w: float, noise_w: float) -> Complexes:

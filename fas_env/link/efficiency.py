@@ -7,10 +7,9 @@ water to that level, with the prices of `wmmse` for the interference. `wmmse` al
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 from fas_env.link.duality import fill_gram
 from fas_env.link.wmmse import (
     GAINS,
@@ -28,7 +27,7 @@ _MOST_ROUNDS, _HALVINGS, _MOST_CHOICES = 200, 6, 5
 _CHOOSING_ROUNDS = 2
 _TOLERANCE = 1e-8
 
-_kernel = register_jitable(_nrt=False, error_model="numpy")
+_kernel = helper(_nrt=False, error_model="numpy")
 
 
 def efficient_powers(h: Complexes, circuit_power: float) -> tuple[Floats, Floats]:

@@ -1,12 +1,11 @@
 """The step by which the compiled kernels invert small matrices in place."""
 
-from numba.extending import register_jitable
-
 from fas_env.arrays import Complexes, Floats
+from fas_env.compiling import helper
 
 
 # Inlined, so that it is compiled with each caller's own rules for rounding.
-@register_jitable(_nrt=False, error_model="numpy", inline="always")
+@helper(_nrt=False, error_model="numpy", inline="always")
 def eliminate(matrix: Complexes | Floats, k: int, pivot: float) -> None:
     """One Gauss-Jordan step on a `matrix` (K, K) that needs no row swaps. A step for every k leaves its inverse.
 

@@ -11,17 +11,16 @@ maximum has w ∝ (Σ_j h_j h_jᴴ + (1 - 1 / λ) / p · I)⁻¹ h, so a few rou
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats, Mask
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 from fas_env.link.duality import fill_gram, invert_on_served
 
 _MOST_ROUNDS = 30
 _SETTLED = 1e-3  # A change of the loading. λ is at its maximum there, so it is off by about the square of this.
 _LEAST_LOADING = 1e-6
 
-_kernel = register_jitable(_nrt=False, error_model="numpy")
+_kernel = helper(_nrt=False, error_model="numpy")
 
 
 def secrecy_beams(h: Complexes, listens: Mask) -> tuple[Complexes, Floats]:

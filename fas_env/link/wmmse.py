@@ -12,10 +12,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 from fas_env.link.duality import fill_gram, invert_on_served, share_beams
 
 ROUNDS = 100
@@ -31,7 +30,7 @@ GAINS, PRICES, TRIAL, _START, _SERVED, WEIGHTS, _ONES = range(7)
 _SMALLEST_WEIGHT = 1e-9
 
 # No reference counts and no Python wrappers: the callers pass in all scratch arrays.
-_kernel = register_jitable(_nrt=False, error_model="numpy")
+_kernel = helper(_nrt=False, error_model="numpy")
 
 
 def wmmse_beams(

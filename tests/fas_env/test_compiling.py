@@ -2,7 +2,10 @@
 
 import errno
 import importlib.util
+import re
+import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -89,3 +92,49 @@ def test_an_edit_in_another_file_is_noticed(before, after, call, tmp_path, monke
             del sys.modules["caller"], sys.modules["callee"]
 
     assert [run(before), run(before), run(after)] == [(3, False), (3, True), (9, False)]
+
+
+ROUNDING = """
+from fas_env.compiling import compiled, helper
+
+@compiled(fastmath=True)
+def fast(a, b): return a * b
+
+@compiled(fastmath=True)
+def fast_caller(a, b): return strict(a, b)
+
+@helper()
+def product(a, b): return a * b
+
+@compiled()
+def strict(a, b): return product(a, b)
+"""
+
+
+def test_a_kernel_rounds_alike_whatever_was_compiled_before(tmp_path):
+    (tmp_path / "rounding.py").write_text(ROUNDING)
+    # A fused multiply-add keeps the 2⁻⁶⁰ that plain arithmetic rounds away.
+    code = "from rounding import *; z = complex(1 + 2**-30, 1 + 2**-30); fast(z, z), fast_caller(z, z); "
+    code += "assert strict(z, z).real == 0, strict(z, z)"
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)
+
+
+def test_a_kernel_leaves_no_helper_to_be_replaced_by_another_copy(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    too_long_to_inline = " + ".join(f"math.sin({factor} * x)" for factor in range(1, 60))
+    source = (
+        "import math\nfrom fas_env.compiling import compiled, helper\n"
+        f"@helper()\ndef waves(x): return {too_long_to_inline}\n"
+        "@compiled()\ndef twice(x): return waves(x) + waves(2 * x)\n"
+    )
+    (tmp_path / "sealed.py").write_text(source)
+    twice = importlib.import_module("sealed").twice
+    assert twice(0.0) == 0
+    assert re.findall(r"define (\w+) .*@_ZN\w*5waves", twice.inspect_llvm(twice.signatures[0])) == ["internal"]
+
+
+def test_all_kernels_are_compiled_through_one_module():
+    root = Path(__file__).parents[2]
+    files = [file for package in ("fas_env", "algorithms", "fas_lab") for file in (root / package).rglob("*.py")]
+    using = [file.name for file in files if re.search(r"\b(register_jitable|njit)\b", file.read_text("utf-8"))]
+    assert using == ["compiling.py"]

@@ -7,11 +7,10 @@ ports, so that it takes whole vector registers. F is the Cholesky factor of Σ.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.estimators.mixture import Components
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 
 RE, IM = 0, 1
 _TINY = 1e-30
@@ -20,7 +19,7 @@ _EXTRA_ROWS = 2
 
 FAST = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz", "nnan"}}
 # With no reference counts and no Python wrapper, a kernel compiles faster. It cannot allocate.
-_kernel = register_jitable(_nrt=False, **FAST)
+_kernel = helper(_nrt=False, **FAST)
 
 
 class _Fit(NamedTuple):
@@ -282,7 +281,7 @@ def _add_multiple(rows: Floats, target: int, source: int, real: np.float32, imag
         rows[target, IM, p] += real * y + imag * x
 
 
-@register_jitable(**FAST)
+@helper(**FAST)
 def _fill_covariance(
     folded: Floats, chosen: Indices, probes: int, rows: Floats, row_weights: Floats, covariance: Floats
 ) -> None:

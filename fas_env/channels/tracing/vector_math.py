@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Floats
+from fas_env.compiling import helper
 
 
 def _fitted(function: Callable[[Floats], Floats], terms: int) -> tuple[float, ...]:
@@ -22,8 +22,8 @@ _EXPONENTIAL = tuple(1 / math.factorial(n) for n in range(9, -1, -1))
 _ARCTANGENT = tuple((-1) ** n / (2 * n + 1) for n in range(15, -1, -1))
 _SQUARINGS, _DEEPEST_DECAY = 6, -40.0
 
-kernel = register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})
-inlined = register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"}, forceinline=True)
+kernel = helper(_nrt=False, error_model="numpy", fastmath={"contract"})
+inlined = helper(_nrt=False, error_model="numpy", fastmath={"contract"}, forceinline=True)
 
 
 @inlined

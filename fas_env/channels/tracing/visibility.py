@@ -9,12 +9,11 @@ from its wall or pass it. Hidden walls start none, which is all the pruning, and
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from fas_env.arrays import Floats
 from fas_env.channels.tracing.walls import Records
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 
 MAX_CELLS = 1_000_000
 MAX_WALL_TESTS = 1_000_000_000
@@ -47,7 +46,7 @@ _SLIVER_RADIANS = 1e-13
 _TIE = 1e-11
 
 Integers = NDArray[np.int64]
-_kernel = register_jitable(_nrt=False, error_model="numpy")
+_kernel = helper(_nrt=False, error_model="numpy")
 
 
 @compiled(nogil=True, error_model="numpy")
@@ -91,7 +90,7 @@ def illuminate(walls: Records, x: float, y: float, reflections: int, passages: i
     return wedges[:queued], cells[:found]
 
 
-@register_jitable
+@helper()
 def _with_room(table: Records, rows: int) -> Records:
     if rows <= len(table):
         return table
@@ -101,7 +100,7 @@ def _with_room(table: Records, rows: int) -> Records:
     return larger
 
 
-@register_jitable
+@helper()
 def _nearest_first(gaps: Floats) -> Integers:
     """Shell's sort, since `np.argsort` alone takes seconds to compile."""
     order, stride = np.empty(len(gaps), np.int64), len(gaps)

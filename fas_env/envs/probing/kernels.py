@@ -1,17 +1,16 @@
 """Compiled kernels for what a probe or a placement is worth, given an estimate of the channel."""
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.apertures.ports import UNPLACED
 from fas_env.arrays import Complexes, Floats, Indices, Mask
 from fas_env.channels.estimators.mixture_kernels import FAST, IM, RE
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 from fas_env.envs.port_features import gains_from_adding, inverse_covariance
 
 _PASSES = 3
 
-_kernel, _inner_kernel = compiled(**FAST), register_jitable(_nrt=False, **FAST)
+_kernel, _inner_kernel = compiled(**FAST), helper(_nrt=False, **FAST)
 
 
 @_kernel

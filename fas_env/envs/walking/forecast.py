@@ -12,10 +12,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats, Mask
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 
 _LARGEST_LOG = 3.0
 
@@ -131,7 +130,7 @@ def _extrapolate(forecast: Forecast, distances: Floats, slots: int, fading: Fadi
     return channels, log_sizes, variances
 
 
-@register_jitable(_nrt=False, error_model="numpy", fastmath=True)
+@helper(_nrt=False, error_model="numpy", fastmath=True)
 def ripple_correlation(moved: float, walked: float, fading: Fading) -> float:
     """The ripple's correlation over so many radians of the antenna's and the receiver's way."""
     return math.exp(-fading.ripple_loss_by_moving * moved - fading.ripple_loss_by_walking * walked)

@@ -6,16 +6,15 @@ At high SNR they equal WMMSE's. Rewards never come from here.
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats, Indices, Mask
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 from fas_env.envs.walking.motion import STAY
 from fas_env.link.inversion import eliminate
 
 _PLANNING_ROUNDS = 2
 _Scratch = tuple[Complexes, Floats, Floats]
-_kernel = register_jitable(_nrt=False, error_model="numpy", fastmath=True)
+_kernel = helper(_nrt=False, error_model="numpy", fastmath=True)
 
 
 @compiled(error_model="numpy", fastmath=True)

@@ -10,10 +10,9 @@ lately explained a receiver's pilots best makes its forecast.
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from fas_env.arrays import Complexes, Floats, Indices, Mask
-from fas_env.compiling import compiled
+from fas_env.compiling import compiled, helper
 from fas_env.envs.walking.forecast import FADING, Fading, Forecast, ripple_correlation
 
 _SPEEDS_M_S = (1.0, 0.3, 0.08)
@@ -29,7 +28,7 @@ _UNKNOWN = 100.0  # The variance of what could be anything, such as a receiver's
 _FIT_MEMORY = 0.97
 _FIT_PRIOR_SLOTS = 3.0
 _DEEPEST_FADE = 1e-3
-_kernel = register_jitable(_nrt=False, error_model="numpy", fastmath=True)
+_kernel = helper(_nrt=False, error_model="numpy", fastmath=True)
 
 
 class Tracker:
