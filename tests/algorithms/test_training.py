@@ -1,14 +1,18 @@
 """The three algorithms on RLlib, in one local Ray."""
 
 import contextlib
+import copy
 
 import numpy as np
 import pytest
 import ray
+import torch
 
 from algorithms import A2CConfig, GRPOConfig, PPOConfig, storage
 from algorithms.configure import algorithm_config
 from algorithms.errors import TrainingError
+from algorithms.grpo import learner
+from algorithms.rllib.module import actor_of
 from algorithms.settings import resolve_settings
 from fas_env import load_scenario
 
@@ -66,6 +70,32 @@ def test_the_reference_is_ppos_actor_and_stays_frozen():
         assert not np.array_equal(flat(grpo.actor_weights()), start)
         assert results[-1]["kl"] > 0
         assert all(name.startswith("actor.") for name in grpo.snapshot()["learner"]["weights"])
+
+
+@pytest.mark.parametrize("init_steps", [0, 200])
+def test_every_kl_term_is_against_the_policy_that_grpo_started_from(init_steps, monkeypatch):
+    config = GRPOConfig().environment("CartPole-v1").rl_module(model_config={"hidden": (8,)}).debugging(seed=0)
+    config.training(init_steps=init_steps, init_episodes=5, group_size=4, groups=1, num_epochs=2, lr=0.03)
+    batches, anchors = [], []
+    loss, estimate = learner.GRPOLearner.compute_loss_for_module, learner.kl_estimate
+    monkeypatch.setattr(
+        learner.GRPOLearner,
+        "compute_loss_for_module",
+        lambda own, **given: batches.append(given["batch"]) or loss(own, **given),
+    )
+    monkeypatch.setattr(learner, "kl_estimate", lambda logp, anchor: anchors.append(anchor) or estimate(logp, anchor))
+    with built(config) as grpo:
+        while not grpo.has_reference:
+            grpo.train()
+        start = copy.deepcopy(actor_of(grpo.env_runner.module))
+        weights_after(grpo, 4)
+    assert len(batches) >= 8
+    for batch, anchor in zip(batches, anchors, strict=True):
+        with torch.no_grad():
+            expected = start(batch["obs"]).log_softmax(-1).gather(-1, batch["actions"].long())[:, 0]
+        assert torch.allclose(anchor, expected, atol=1e-5)
+    # The policy has moved on, so that no later one could pass for the reference.
+    assert not torch.allclose(batches[-1]["action_logp"], expected, atol=0.01)
 
 
 @pytest.mark.parametrize(
