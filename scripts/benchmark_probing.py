@@ -135,12 +135,13 @@ def report(title: str, policies: Sequence[Policy], methods: dict[str, Method], d
     """A row for each method, with a figure for each policy where that matters. Gaps and leads are in points."""
     baselines = ProbingEvaluation(policies[0]).baselines(draws, methods)
     records = [ProbingEvaluation(policy).beside(baselines) for policy in policies]
-    header(title, "bps/Hz", "gap closed", "NMSE (dB)", "policy's lead", "settings")
+    header(title, "bps/Hz, perfect CSI", "noisy pilot", "gap closed", "NMSE (dB)", "policy's lead", "settings")
     for name in ("policy", *records[0]["baselines"]):
         rows = [record if name == "policy" else record["baselines"][name] for record in records]
         row(
             name,
             each(rows, lambda own: f"{own['sum_rate']:.2f}"),
+            each(rows, lambda own: f"{own['noisy_sum_rate']:.2f}"),
             each(rows, lambda own: f"{100 * own['gap_closed']:.1f}"),
             each(rows, lambda own: "" if own["nmse_db"] is None else f"{own['nmse_db']:.1f}"),
             each(rows, lambda own: " to ".join(f"{100 * end:+.1f}" for end in own.get("policy_lead_in_gap", ()))),

@@ -2,8 +2,8 @@
 
     python scripts/benchmark_walking.py FOLDER [PART ...]
 
-It trains what FOLDER lacks, one run after another. A rate is the median over the seeds' policies. `decision` takes
-seconds once its runs exist, and all parts together take about 20 minutes on one core.
+It trains what FOLDER lacks, one run after another. A rate is the median over the seeds' policies, with perfect CSI
+unless it says otherwise. `decision` takes seconds once its runs exist, and all parts about 20 minutes on one core.
 """
 
 import argparse
@@ -80,6 +80,9 @@ def cases(folder: Path) -> None:
             *(f"{m['baselines'][name]['sum_rate']:.2f}" if name in m["baselines"] else "" for m in medians),
         )
     row("policy, bps/Hz", *(f"{median['sum_rate']:.2f}" for median in medians))
+    for name in ("fixed", *RULES, "clairvoyant"):
+        row(f"{name}, noisy beams", *(f"{median['baselines'][name]['noisy_sum_rate']:.2f}" for median in medians))
+    row("policy, noisy beams", *(f"{median['noisy_sum_rate']:.2f}" for median in medians))
     row("policy, % of the gap", *(", ".join(map(share, records)) for records in columns.values()))
     for name in RULES:
         row(f"{name}, %", *(share(median["baselines"][name]) for median in medians))

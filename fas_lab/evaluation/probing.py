@@ -9,12 +9,16 @@ import numpy as np
 
 from algorithms.classical import search
 from algorithms.policies.policy import Policy
-from fas_env.arrays import Floats
+from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.estimators.estimator import squared_errors
+from fas_env.channels.plane_waves import complex_normal
+from fas_env.envs.placement import at_ports
 from fas_env.envs.probing.draws import Draws
 from fas_env.envs.probing.rules import Acting, Method
 from fas_env.envs.probing.task import ProbingTask
+from fas_env.link.noisy_csi import noisy_sum_rates
 from fas_lab.evaluation.base import DrawsEvaluation, Record, Watch, unwatched
+from fas_lab.evaluation.csi import csi_note, csi_record, noisy_statistics, noisy_table
 from fas_lab.evaluation.display import Block, Table, Text
 from fas_lab.evaluation.statistics import gap_closed, lead_verdict, mean_interval, rate_statistics, seed_batches, timed
 
@@ -44,11 +48,13 @@ class Performance:
 
     Attributes:
         rates: Sum-rates (draws,) in bps/Hz, or (draws, tries) for a random method.
+        noisy_rates: The same with beams from a pilot that is as noisy as a probe.
         errors: The normalised squared error (draws,) of its last estimate, if it makes one.
         seconds: The median time of a whole decision, if it makes one.
     """
 
     rates: Floats
+    noisy_rates: Floats
     errors: Floats | None = None
     seconds: float | None = None
 
@@ -82,11 +88,15 @@ class ProbingEvaluation(DrawsEvaluation):
         task, ports, antennas = self._task, self._task.grid.ports, self.scenario.antennas.count
         draws, rngs = task.draw(range(count)), [np.random.default_rng([seed, 1]) for seed in range(count)]
         designs, seconds = timed(lambda world: search(self.scenario, world=world), watch(task.worlds, "search"))
-        tries = ([ports.random_placement(rng, antennas) for rng in rngs] for _ in range(RANDOM_PLACEMENTS))
+        searched = np.stack([world.channels(each.positions) for world, each in zip(task.worlds, designs, strict=True)])
+        tries = np.array([[ports.random_placement(rng, antennas) for rng in rngs] for _ in range(RANDOM_PLACEMENTS)])
+        noisy_tries = self._noisy_rates(draws, np.stack([at_ports(draws.channels, each) for each in tries]))
         performances = {name: self._performance(methods[name], draws) for name in reversed(methods)} | {
-            "fixed": Performance(draws.outcome(np.tile(ports.fixed_array(antennas), (count, 1))).rewards),
-            "random": Performance(np.stack([draws.outcome(np.array(each)).rewards for each in tries], axis=1)),
-            "search": Performance(np.array([design.sum_rate for design in designs]), seconds=seconds),
+            "fixed": Performance(*self._rates(draws, np.tile(ports.fixed_array(antennas), (count, 1)))),
+            "random": Performance(np.stack([draws.outcome(each).rewards for each in tries], axis=1), noisy_tries.T),
+            "search": Performance(
+                np.array([design.sum_rate for design in designs]), self._noisy_rates(draws, searched), seconds=seconds
+            ),
         }
         return Baselines(draws, methods, performances)
 
@@ -111,7 +121,8 @@ class ProbingEvaluation(DrawsEvaluation):
         rows = {}
         for name, other in ({"untrained": untrained} | performances).items():
             lead = mean_interval(own.rates - other.rates.reshape(len(draws), -1).mean(axis=1))
-            rows[name] = row(other) | {
+            rows[name] = row(other) | noisy_statistics(other.noisy_rates, own.noisy_rates)
+            rows[name] |= {
                 "policy_lead": list(lead),
                 "policy_lead_in_gap": [float(bound / gap) for bound in lead] if gap > 1e-9 else None,
             }
@@ -120,6 +131,8 @@ class ProbingEvaluation(DrawsEvaluation):
         best = max([*methods, "fixed"], key=lambda name: rows[name]["sum_rate"])
         knowledge = self._task.knowledge
         return row(own) | {
+            **noisy_statistics(own.noisy_rates),
+            **csi_record(self._task),
             "draws": len(draws),
             "probes": self._task.probes,
             "ports": len(self._task.grid.ports),
@@ -150,6 +163,7 @@ class ProbingEvaluation(DrawsEvaluation):
             compared["best_rule"], f"the best method that does not learn ({names[compared['best_rule']]})"
         )
         return [
+            csi_note(compared),
             Table(headers, rows),
             *(Text(lead_verdict(baselines[name]["policy_lead"], rival)) for name, rival in rivals.items()),
             Text(
@@ -157,6 +171,7 @@ class ProbingEvaluation(DrawsEvaluation):
                 f"{compared['ports']} ports. Their patterns and settings were tuned on {compared['tuning_draws']:,} "
                 "other draws. Leads are 95 % intervals in bps/Hz."
             ),
+            *noisy_table(compared, names),
         ]
 
     def summary(self, watch: Watch = unwatched) -> Record:
@@ -175,7 +190,8 @@ class ProbingEvaluation(DrawsEvaluation):
         from fas_lab.figures.probing import episode_figure
 
         task = self._task
-        return episode_figure(task, self.policy.roll_out(task, [0]))
+        outcome = self.policy.roll_out(task, [0])
+        return episode_figure(task, outcome, self._rates(task.draws, task.episodes.antenna_ports)[1][0])
 
     @cached_property
     def _task(self) -> ProbingTask:
@@ -192,15 +208,26 @@ class ProbingEvaluation(DrawsEvaluation):
         return max(int(min(1.5 * draws, most) * min(_ORDINARY_WORK / work, 1)), fewest)
 
     def _performance(self, method: Method, draws: Draws) -> Performance:
-        stage, rates, errors = self._task.stage, [], []
+        stage, ports, errors = self._task.stage, [], []
         for rows in self.batches(len(draws)):
             batch = draws[rows.start : rows.stop]
             placing = method.play(stage, batch.listen, len(batch))
-            rates.append(batch.outcome(placing.ports).rewards)
+            ports.append(placing.ports)
             errors.append(squared_errors(placing.estimate.mean, batch.phases * batch.channels))
         singles = [draws[row : row + 1] for row in range(min(len(draws), _TIMED_DRAWS))]
         _, seconds = timed(lambda single: method.play(stage, single.listen, 1), singles)
-        return Performance(np.concatenate(rates), np.concatenate(errors), seconds)
+        return Performance(*self._rates(draws, np.concatenate(ports)), np.concatenate(errors), seconds)
+
+    def _rates(self, draws: Draws, ports: Indices) -> tuple[Floats, Floats]:
+        """The `rates` and `noisy_rates` of antennas on `ports` (draws, N)."""
+        return draws.outcome(ports).rewards, self._noisy_rates(draws, at_ports(draws.channels, ports))
+
+    def _noisy_rates(self, draws: Draws, channels: Complexes) -> Floats:
+        """Sum-rates on `channels` (..., draws, K, N) after one more pilot, whose noise is the same for all methods."""
+        rngs = (np.random.default_rng([seed, 2]) for seed in range(len(draws)))
+        noise = np.stack([complex_normal(rng, channels.shape[-2:]) for rng in rngs])
+        errors = self._task.noise * np.mean(abs(draws.channels) ** 2, axis=-1, keepdims=True)
+        return noisy_sum_rates(channels, noise, errors, self.scenario.power_w, self.scenario.noise_w)
 
 
 EVALUATION = ProbingEvaluation

@@ -12,11 +12,13 @@ from algorithms.policies.policy import Policy
 from fas_env.arrays import Floats
 from fas_env.envs.walking.clairvoyant import clairvoyant_ports, is_exact, upper_bounds
 from fas_env.envs.walking.motion import Carriages
-from fas_env.envs.walking.playing import Method, acting, play, replay, staying
+from fas_env.envs.walking.playing import Method, Played, acting, noisy_rates, play, replay, staying
 from fas_env.envs.walking.rules import Rule, tuned_rules
 from fas_env.envs.walking.task import WalkingTask
 from fas_env.envs.walking.walks import Walks
+from fas_env.seeds import TUNING
 from fas_lab.evaluation.base import QUICK_DRAWS, DrawsEvaluation, Record, Watch, unwatched
+from fas_lab.evaluation.csi import csi_note, csi_record, noisy_statistics, noisy_table
 from fas_lab.evaluation.display import Block, Table, Text
 from fas_lab.evaluation.statistics import gap_closed, lead_verdict, mean_interval, rate_statistics, seed_batches, timed
 from fas_lab.storage.output import write_bytes
@@ -26,8 +28,6 @@ if TYPE_CHECKING:
 
     from fas_lab.figures.walking import WalkShown
 
-# Training draws seeds from 2³² up, its curve from 2³¹ up, and evaluation from 0 up.
-_TUNING_SEED = 2**30
 _TUNING_WALKS = (20, 200)  # The fewest and the most. Between those, there are as many as are evaluated.
 _TUNING_SLOTS = 12_000
 _TIMED_SLOTS = 200
@@ -48,6 +48,8 @@ class Baselines(NamedTuple):
     tuning_walks: int
     rates: dict[str, Floats]
     """Each method's mean sum-rate on each held-out walk."""
+    noisy_rates: dict[str, Floats]
+    """The same with beams from the noisy pilots. A bound has none."""
 
 
 class WalkingEvaluation(DrawsEvaluation):
@@ -64,22 +66,24 @@ class WalkingEvaluation(DrawsEvaluation):
         source, motion = self.task.walk_source, self.task.motion
         fewest, most = _TUNING_WALKS
         count = min(max(min(draws, _TUNING_SLOTS // source.slots), fewest), most, source.batch_size)
-        rules = dict(tuned_rules(Walks(source, range(_TUNING_SEED, _TUNING_SEED + count)), motion))
+        rules = dict(tuned_rules(Walks(source, TUNING[:count]), motion))
         methods: dict[str, Method] = {"fixed": staying, **rules}
-        parts = []
+        parts, bounds = [], []
         for seeds in watch(list(self.batches(draws)), "baselines"):
             walks = Walks(source, seeds)
-            rates = {name: play(walks, motion, method).rates.mean(axis=1) for name, method in methods.items()}
-            rates["clairvoyant"] = self._clairvoyant_rates(walks)
+            played = [*(play(walks, motion, method) for method in methods.values()), self._clairvoyant(walks)]
+            parts.append([_mean_rates(walks, each) for each in played])
             if not is_exact(motion, source.slots):
-                rates["upper-bound"] = upper_bounds(walks, motion)
-            parts.append(rates)
-        return Baselines(rules, count, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+                bounds.append(upper_bounds(walks, motion))
+        names, both = [*methods, "clairvoyant"], np.concatenate(parts, axis=-1)
+        rates, noisy = (dict(zip(names, each, strict=True)) for each in both.swapaxes(0, 1))
+        return Baselines(rules, count, rates | ({"upper-bound": np.concatenate(bounds)} if bounds else {}), noisy)
 
     def beside(self, baselines: Baselines) -> Record:
         """The record of `compare`, with `baselines` that were found for this scenario and these env options."""
         floor, ceiling = baselines.rates["fixed"], baselines.rates["clairvoyant"]
-        own, untrained = self._rates_of_each([self.policy, self.policy.untrained()], len(floor))
+        policies = [self.policy, self.policy.untrained()]
+        (own, own_noisy), (untrained, untrained_noisy) = self._rates_of_each(policies, len(floor))
         timed_methods: dict[str, Method] = {"policy": acting(self.policy.act), **baselines.rules}
         rows = {
             name: rate_statistics(rates)
@@ -89,6 +93,9 @@ class WalkingEvaluation(DrawsEvaluation):
             | ({"settings": asdict(baselines.rules[name])} if name in baselines.rules else {})
             for name, rates in {"policy": own, "untrained": untrained, **baselines.rates}.items()
         }
+        rows["policy"] |= noisy_statistics(own_noisy) | csi_record(self.task)
+        for name, rates in {"untrained": untrained_noisy, **baselines.noisy_rates}.items():
+            rows[name] |= noisy_statistics(rates, own_noisy)
         best_rule = max(baselines.rules, key=lambda name: rows[name]["sum_rate"])
         return rows.pop("policy") | {
             "draws": len(floor),
@@ -123,11 +130,11 @@ class WalkingEvaluation(DrawsEvaluation):
         if not compared["clairvoyant_is_exact"]:
             notes.append("The plan moves one antenna at a time, so the optimum lies between it and the upper bound.")
         headers = [walks, "mean", "5th pct.", "gap closed", "policy's lead", "decision"]
-        return [Table(headers, rows), *map(Text, notes)]
+        return [csi_note(compared), Table(headers, rows), *map(Text, notes), *noisy_table(compared, _NAMES)]
 
     def reference_rate(self) -> float:
         walks = (Walks(self.task.walk_source, seeds) for seeds in self.batches(QUICK_DRAWS))
-        return float(np.concatenate([self._clairvoyant_rates(batch) for batch in walks]).mean())
+        return float(np.concatenate([self._clairvoyant(batch).rates.mean(axis=1) for batch in walks]).mean())
 
     def batches(self, draws: int) -> list[range]:
         return list(seed_batches(draws, min(self.task.walk_source.batch_size, _BATCH)))
@@ -162,19 +169,19 @@ class WalkingEvaluation(DrawsEvaluation):
             walks,
             policy=play(walks, motion, acting(self.policy.act)),
             fixed=play(walks, motion, staying),
-            clairvoyant=replay(walks, clairvoyant_ports(walks, motion)),
+            clairvoyant=self._clairvoyant(walks),
         )
 
     def _rates_of_each(self, policies: list[Policy], draws: int) -> Floats:
-        """Mean sum-rates (policies, draws), with each walk traced once."""
+        """`_mean_rates` of each, (policies, 2, draws), with each walk traced once."""
         parts = []
         for seeds in self.batches(draws):
             walks = Walks(self.task.walk_source, seeds)
-            parts.append([play(walks, self.task.motion, acting(each.act)).rates.mean(axis=1) for each in policies])
-        return np.concatenate(parts, axis=1)
+            parts.append([_mean_rates(walks, play(walks, self.task.motion, acting(each.act))) for each in policies])
+        return np.concatenate(parts, axis=-1)
 
-    def _clairvoyant_rates(self, walks: Walks) -> Floats:
-        return replay(walks, clairvoyant_ports(walks, self.task.motion)).rates.mean(axis=1)
+    def _clairvoyant(self, walks: Walks) -> Played:
+        return replay(walks, clairvoyant_ports(walks, self.task.motion))
 
     def _decision_seconds(self, method: Method) -> float:
         """The median time from a slot's pilots to the next ports, as in `Follower.step`."""
@@ -182,6 +189,11 @@ class WalkingEvaluation(DrawsEvaluation):
         controller = method(self.scenario, carriages)
         pilots = (walks.pilots(slot, carriages.ports) for slot in range(min(self.task.horizon, _TIMED_SLOTS)))
         return timed(lambda heard: carriages.advance(controller(heard)), pilots)[1]
+
+
+def _mean_rates(walks: Walks, played: Played) -> Floats:
+    """Each walk's mean sum-rate (2, B): as the env rewards it, and with beams from the noisy pilots."""
+    return np.stack([played.rates.mean(axis=1), noisy_rates(walks, played.ports).mean(axis=1)])
 
 
 EVALUATION = WalkingEvaluation

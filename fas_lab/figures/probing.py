@@ -11,6 +11,7 @@ from fas_env.apertures.ports import Ports
 from fas_env.arrays import Floats, Indices
 from fas_env.envs.probing.task import ProbingTask
 from fas_env.envs.task import Outcome
+from fas_env.link.noisy_csi import csi_name
 from fas_lab.figures.design import draw_from_above, draw_over_surface
 from fas_lab.figures.room import ANTENNA, WALL, receiver_colour
 
@@ -32,12 +33,15 @@ class _Shown:
     title: str
 
 
-def episode_figure(task: ProbingTask, outcome: Outcome) -> Figure:
-    """The first of the episodes that `task` has just played to their `outcome`, for up to four receivers."""
+def episode_figure(task: ProbingTask, outcome: Outcome, noisy_rate: float | None = None) -> Figure:
+    """The first of the episodes that `task` has just played to their `outcome`, for up to four receivers.
+
+    `noisy_rate` is its sum-rate with beams from a pilot that is as noisy as a probe.
+    """
     episodes, ports = task.episodes, task.grid.ports
     assert episodes.placing
     estimate, true = episodes.placing.estimate, abs(task.draws.channels[0])
-    levels = np.sqrt(np.mean(true**2, axis=1))
+    levels, csi = np.sqrt(np.mean(true**2, axis=1)), csi_name(task.options.channel_error_db)
     shown = [
         _Shown(
             true[k] / level,
@@ -45,7 +49,7 @@ def episode_figure(task: ProbingTask, outcome: Outcome) -> Figure:
             np.sqrt(estimate.variance[0, k]) / level,
             abs(episodes.heard[0, k]) / level,
             receiver_colour(k),
-            f"Receiver {k + 1}: {outcome.rates[0, k]:.2f} bps/Hz",
+            f"Receiver {k + 1}: {outcome.rates[0, k]:.2f} bps/Hz ({csi})",
         )
         for k, level in enumerate(np.where(levels > 0, levels, 1)[:_MOST_RECEIVERS])
     ]
@@ -53,7 +57,10 @@ def episode_figure(task: ProbingTask, outcome: Outcome) -> Figure:
     halves = figure.add_gridspec(1, 2, width_ratios=(2, 3))
     above, right = figure.add_subplot(halves[0]), halves[1]
     draw_from_above(above, task.scenario, outcome.positions[0], task.worlds[0].receivers)
-    above.set_title(f"{outcome.rewards[0]:.2f} bps/Hz from {task.probes} probes of {len(ports)} ports", loc="left")
+    rates = f"{outcome.rewards[0]:.2f} bps/Hz ({csi})"
+    if task.noise and noisy_rate is not None:
+        rates += f", {noisy_rate:.2f} ({csi_name(10 * np.log10(task.noise))})"
+    above.set_title(f"{task.probes} probes of {len(ports)} ports\n{rates}", loc="left")
     probed, chosen = episodes.probed[0], episodes.antenna_ports[0]
     rounds = np.arange(task.probes) // task.scenario.antennas.count + 1
     if ports.along is None:

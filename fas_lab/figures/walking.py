@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from fas_env.arrays import Floats
-from fas_env.envs.walking.playing import Played
+from fas_env.envs.walking.playing import Played, noisy_rates
 from fas_env.envs.walking.walks import Walks
+from fas_env.link.noisy_csi import csi_name
 from fas_lab.figures.design import decibels
 from fas_lab.figures.room import ANTENNA, GRID, WALL, draw_room, receiver_colour, zoom_in
 
@@ -136,7 +137,13 @@ def _draw_walk(axes: Axes, shown: WalkShown) -> None:
 
 
 def _draw_rates(axes: Axes, shown: WalkShown) -> None:
+    source = shown.walks.source
+    csi = csi_name(10 * np.log10(source.beam_error_ratio) if source.beam_error_ratio else None)
     methods = [("fixed array", shown.fixed, GRID), ("clairvoyant plan", shown.clairvoyant, _PLAN)]
     for name, played, colour in [*methods, ("policy", shown.policy, ANTENNA)]:
-        axes.plot(shown.seconds[1:], played.rates[0], color=colour, label=f"{name}: {played.rates.mean():.2f} bps/Hz")
-    axes.set(xlim=shown.seconds[[0, -1]], xlabel="time (s)", ylabel="sum-rate (bps/Hz)")
+        label = f"{name}: {played.rates.mean():.2f} bps/Hz ({csi})"
+        if source.pilot_noise_ratio:
+            noisy = noisy_rates(shown.walks, played.ports).mean()
+            label += f"\n{noisy:.2f} bps/Hz ({csi_name(10 * np.log10(source.pilot_noise_ratio))})"
+        axes.plot(shown.seconds[1:], played.rates[0], color=colour, label=label)
+    axes.set(xlim=shown.seconds[[0, -1]], xlabel="time (s)", ylabel=f"sum-rate (bps/Hz),\n{csi}")

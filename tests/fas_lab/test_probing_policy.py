@@ -1,5 +1,6 @@
 """One short training on a short track, used in every way that a user can."""
 
+import pickle
 import subprocess
 import sys
 
@@ -11,7 +12,6 @@ import fas_lab
 from algorithms import Policy
 from algorithms.settings import resolve_settings
 from fas_env import InputError, load_scenario
-from fas_env.envs.probing.knowledge import TUNING_SEED
 from fas_lab.evaluation.base import evaluation_of
 from fas_lab.evaluation.probing import ProbingEvaluation
 from fas_lab.runs.folder import RunFolder
@@ -49,7 +49,8 @@ def test_the_policy_learns_and_is_set_beside_every_rival(run, fas, tmp_path):
     assert np.mean(rows["prior"]["policy_lead"]) == pytest.approx(compared["sum_rate"] - rows["prior"]["sum_rate"])
     assert rows[compared["best_rule"]]["sum_rate"] == max(rows[name]["sum_rate"] for name in rivals)
     assert len(set(rows["prior"]["settings"]["pattern"])) == 4 and (tmp_path / "episode.png").stat().st_size > 10_000
-    assert "layout prior with its best fixed pattern" in fas("evaluate", run, "--draws", 2).stdout
+    printed = " ".join(fas("evaluate", run, "--draws", 2).stdout.split())
+    assert all(part in printed for part in ("layout prior with its best fixed pattern", "perfect CSI", "20 dB pilot"))
 
 
 def test_tuning_sees_no_evaluated_draw(run, monkeypatch):
@@ -59,7 +60,30 @@ def test_tuning_sees_no_evaluated_draw(run, monkeypatch):
         source, "draw", lambda own, rng: seeds.append(rng.bit_generator.seed_seq.entropy) or draw(own, rng)
     )
     evaluation.tuned_methods(2)
-    assert seeds and min(seeds) >= TUNING_SEED
+    tuned_on = set(seeds)
+    seeds.clear()
+    evaluation.baselines(2, {})
+    assert tuned_on and seeds and tuned_on.isdisjoint(seeds)
+    assert min(tuned_on) > 10**6  # Nor does a longer evaluation reach them.
+
+
+def test_the_rate_with_a_noisy_pilot_is_that_of_the_env_with_such_a_pilot(run):
+    policy = Policy.load(run)
+    evaluation = evaluation_of(policy)
+    compared = evaluation.beside(evaluation.baselines(300, {}))
+    noisy = policy.on(policy.scenario, channel_error_db=-20)
+    assert compared["noisy_sum_rate"] == pytest.approx(noisy.roll_out(noisy.task(), range(300)).rewards.mean(), abs=0.5)
+    assert (compared["channel_error_db"], compared["pilot_snr_db"]) == (None, 20)
+    assert all(10 < row["noisy_sum_rate"] < 20 < row["sum_rate"] for row in compared["baselines"].values())
+
+
+def test_a_used_policy_pickles_small_and_takes_tensors(run):
+    policy = Policy.load(run)
+    unused, channel = len(pickle.dumps(policy)), policy.task().draw([0]).channels[0]
+    ports, tensor = policy.probe(lambda ports: channel[:, ports]), torch.tensor(channel, requires_grad=True)
+    content = pickle.dumps(policy)
+    assert len(content) < unused + 50_000
+    assert np.array_equal(pickle.loads(content).probe(lambda ports: tensor[:, ports]), ports)
 
 
 @pytest.mark.parametrize("algo", ["ppo", "a2c"])

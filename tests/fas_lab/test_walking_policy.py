@@ -1,3 +1,5 @@
+import copy
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +10,11 @@ from algorithms import Policy
 from fas_env import InputError, load_scenario
 from fas_env.envs.walking.playing import acting, play
 from fas_env.envs.walking.rules import HillClimbing
-from fas_env.envs.walking.walks import Walks
+from fas_env.envs.walking.walks import Walks, WalkSource
+from fas_env.link.beamforming import user_rates
+from fas_env.link.noisy_csi import estimated_beams
 from fas_lab import train
+from fas_lab.evaluation.base import evaluation_of
 
 L_ROOM = Path(__file__).parents[2] / "examples" / "walking_l_room.yaml"
 
@@ -45,6 +50,42 @@ def test_a_follower_does_what_the_policy_does_in_the_env_and_runs_on(run):
         policy.place(np.ones((2, len(policy.ports))))
 
 
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda own: pickle.loads(pickle.dumps(own))])
+def test_a_copy_of_a_follower_goes_on_alone(run, duplicate):
+    policy = Policy.load(run)
+    walks, undisturbed, original = Walks(policy.task().walk_source, [4]), policy.follow(), policy.follow()
+
+    def path(follower, slots):
+        return [follower.step(walks.pilots(slot, follower.ports[None])[0]).tolist() for slot in slots]
+
+    expected = path(undisturbed, range(20))[8:]
+    path(original, range(8))
+    assert path(duplicate(original), range(8, 20)) == expected == path(original, range(8, 20))
+    assert expected[0] != expected[-1]
+
+
+def test_tuning_sees_no_evaluated_walk(run, monkeypatch):
+    seeds, draw = [], WalkSource.draw
+    monkeypatch.setattr(WalkSource, "draw", lambda source, seed: seeds.append(seed) or draw(source, seed))
+    count = evaluation_of(Policy.load(run)).baselines(3).tuning_walks
+    tuned_on, evaluated = seeds[:count], seeds[count:]
+    assert evaluated == [0, 1, 2] and min(tuned_on) > 10**6
+
+
+def test_the_noisy_rate_has_beams_from_the_pilots_that_were_heard(run):
+    policy = Policy.load(run)
+    task, scenario, record = policy.task(), policy.scenario, evaluation_of(policy).compare(3)
+    walks, rates = Walks(task.walk_source, range(3)), []
+    ports, truth = play(walks, task.motion, acting(policy.act)).ports, np.array(list(walks.true_channels()))
+    for slot in range(1, task.horizon + 1):
+        errors = 1e-3 * np.mean(abs(truth[:, slot]) ** 2, axis=-1, keepdims=True)
+        beams = estimated_beams(walks.pilots(slot, ports[:, slot]), errors, scenario.power_w, scenario.noise_w)
+        channels = np.take_along_axis(truth[:, slot], ports[:, slot, None], axis=-1)
+        rates.append(user_rates(channels, beams, scenario.noise_w).sum(axis=-1))
+    assert record["noisy_sum_rate"] == pytest.approx(np.mean(rates))
+    assert all(15 < row["noisy_sum_rate"] < 27 < row["sum_rate"] for row in record["baselines"].values())
+
+
 def test_evaluate_compares_the_baselines_and_draws_the_walk(run, fas, tmp_path):
     done = fas("evaluate", run, "--draws", 10, "--json", "--out", tmp_path / "walk.png")
     record, rows = done.json, done.json["baselines"]
@@ -65,5 +106,6 @@ def test_the_policy_serves_more_and_slower_antennas_in_another_room(run, fas):
     done = fas("evaluate", run, "--scenario", L_ROOM, "--draws", 3, *(f"--set={change}" for change in changes))
     assert done.returncode == 0, done.stderr
     assert "9 slots" in done.stdout and "upper bound" in done.stdout
+    assert "perfect CSI" in done.stdout and "30 dB pilots" in " ".join(done.stdout.split())
     with pytest.raises(InputError, match="max_speed_m_s"):
         Policy.load(run).on(load_scenario("mobile"))

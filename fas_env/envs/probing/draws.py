@@ -20,7 +20,7 @@ class Draws:
     Attributes:
         grid: The ports.
         channels: The truth, (B, K, P).
-        piloted: What the final pilot would give at each port, as `PortGrid.whitened` scales it.
+        piloted: What the beams would know at each port, as `PortGrid.whitened` scales it.
         phases: The unknown factor (B, K, 1) on all probes of a receiver.
         noise: Of each probe in turn, (B, K, M).
     """
@@ -54,7 +54,7 @@ class Draws:
         return self.phases * at_ports(self.channels, ports) + self.noise[..., turns]
 
     def outcome(self, ports: Indices) -> Outcome:
-        """What antennas on `ports` (B, N) achieve, with WMMSE beams from a pilot there."""
+        """What antennas on `ports` (B, N) achieve, with WMMSE beams. By default their CSI is perfect."""
         beams = self.grid.beams(self.piloted, ports)
         rates = user_rates(at_ports(self.channels, ports), beams, self.grid.scenario.noise_w)
         return Outcome(rates.sum(axis=-1), self.grid.points[ports], beams, rates)

@@ -1,5 +1,6 @@
 """Probing and then placing, from nothing but the prior and what the probes return."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -36,6 +37,12 @@ class Episodes:
         self.placing: Placing | None = None
         self._round = Round.opening(stage, prior, batch)
         self._observe()
+
+    def with_prior(self, prior: GaussianMixture | None) -> "Episodes":
+        """A shallow copy with another prior, or with none while it is stored."""
+        episodes = copy.copy(self)
+        vars(episodes)["_prior"] = prior
+        return episodes
 
     @property
     def is_over(self) -> bool:

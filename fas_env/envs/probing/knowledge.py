@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,10 @@ from fas_env.channels.source import ChannelSource
 from fas_env.channels.tables.source import TableSource
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
+from fas_env.seeds import PRIOR, TUNING
 
 _SAME_PORT_M = 1e-3
 _EXAMPLES = 3000
-# Evaluation has the seeds from 0, the training curve those from 2³¹, and training those from 2³².
-_EXAMPLE_SEED, TUNING_SEED = 2**29, 2**30
 
 _recent_priors: deque[tuple[object, Prior]] = deque(maxlen=2)
 """A training or an evaluation makes several tasks for one scenario, and a prior takes seconds to build."""
@@ -42,6 +42,10 @@ class Knowledge:
         self._budget_ratio = (known.power_w / known.noise_w) / (scenario.power_w / scenario.noise_w)
         self._source = _without_fixed_rows(known.source)
         self._is_carried_over = bool(known.room and not scenario.room)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the prior, which may take hundreds of megabytes and is built alike every time."""
+        return {name: value for name, value in vars(self).items() if name != "prior"}
 
     @property
     def wavelength(self) -> float:
@@ -69,9 +73,9 @@ class Knowledge:
             return replace(prior, mixture=prior.mixture.for_any_receiver())
         return prior
 
-    def channels(self, count: int, first_seed: int = TUNING_SEED) -> Complexes:
+    def channels(self, count: int) -> Complexes:
         """Channels (count, K, P) to tune on, at the SNR of the scenario that is known. No evaluation draws them."""
-        rows = self._drawn_rows(count * self._receivers, first_seed) * math.sqrt(self._budget_ratio)
+        rows = self._drawn_rows(count * self._receivers, TUNING) * math.sqrt(self._budget_ratio)
         return rows.reshape(count, self._receivers, -1)
 
     def _build_prior(self) -> Prior:
@@ -86,11 +90,11 @@ class Knowledge:
             rows = np.random.default_rng(0).permutation(source.rows)[:_EXAMPLES]
             examples = source.table.h[rows][:, Ports(source.table.ports, 0).nearest(self._points)[0]]
         else:
-            examples = self._drawn_rows(_EXAMPLES, _EXAMPLE_SEED)
+            examples = self._drawn_rows(_EXAMPLES, PRIOR)
         return fitted_prior(examples, self._points, self.wavelength, self._components, self._probes, self._noise)
 
-    def _drawn_rows(self, count: int, first_seed: int) -> Complexes:
-        seeds = range(first_seed, first_seed + math.ceil(count / len(self.scenario.receivers)))
+    def _drawn_rows(self, count: int, seeds: range) -> Complexes:
+        seeds = seeds[: math.ceil(count / len(self.scenario.receivers))]
         worlds = (self._source.draw(np.random.default_rng(seed)) for seed in seeds)
         return np.concatenate([world.channels(self._points) for world in worlds])[:count]
 

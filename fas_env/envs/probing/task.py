@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats, Indices
+from fas_env.channels.source import World
+from fas_env.envs.measured import measured_channels
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.placement import PortGrid, enough_ports, ports_carried_over
 from fas_env.envs.probing.draws import Draws
@@ -46,8 +48,8 @@ class ProbingTask(Task):
     """Each of the first `pilots.probes` steps picks a port to probe, and each of the last N places an antenna.
 
     The probes are heard in rounds of N, which keep the antennas' spacing; the last round may be smaller. The action
-    is a port, and one that is not allowed gives the nearest that is. After the last step the beams are WMMSE's on a
-    pilot where the antennas stand, and the reward is their sum-rate on the true channel.
+    is a port, and one that is not allowed gives the nearest that is. After the last step the beams are WMMSE's, with
+    perfect CSI where the antennas stand unless `channel_error_db` is set. The reward is their true sum-rate.
 
     The observation has a row of `Feature` for each port, all from 0 to 1. They come from the posterior under the
     prior, which sees only the probes. A rate is given as its closeness to the best port's.
@@ -71,6 +73,7 @@ class ProbingTask(Task):
     own_options = changeable_options = frozenset({"ports", "channel_error_db"})
     policy_method = "probe"
     validation_interval = 20
+    episodes: Episodes
 
     def __init__(self, scenario: Scenario, options: EnvOptions, trained_on: Scenario | None = None) -> None:
         super().__init__(scenario, options, trained_on)
@@ -111,6 +114,22 @@ class ProbingTask(Task):
             return cls.default_options(after)
         return {"ports": ports_carried_over(before, options.ports, after)}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the prior, which is large, and the worlds, which may hold any function. Both are made again."""
+        state = {name: value for name, value in vars(self).items() if name != "worlds"}
+        return state | ({"episodes": self.episodes.with_prior(None)} if "episodes" in state else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "episodes" in state:
+            self.episodes = self.episodes.with_prior(self.knowledge.prior.mixture)
+
+    @cached_property
+    def worlds(self) -> Sequence[World]:  # type: ignore[override]
+        """`draw` sets them. Only a copy of the task has to draw them again."""
+        worlds, _, copies = self.draw_worlds(self._seeds)
+        return [worlds[copy] for copy in copies]
+
     @cached_property
     def stage(self) -> Stage:
         antennas, receivers, known = self.scenario.antennas.count, len(self.scenario.receivers), self.knowledge
@@ -143,6 +162,7 @@ class ProbingTask(Task):
     def draw(self, seeds: Sequence[int]) -> Draws:
         """The truth and the noise of these seeds' episodes."""
         worlds, rngs, copies = self.draw_worlds(seeds)
+        self._seeds = list(seeds)
         channels = np.stack([world.channels(self.grid.points) for world in worlds])
         return Draws.of(self.grid, channels, rngs, self.probes, self.noise)[copies]
 
@@ -155,11 +175,16 @@ class ProbingTask(Task):
         if not callable(measure):
             raise InputError(f"measure must be a function of port indices, got a {type(measure).__name__}")
 
+        rounds: list[Complexes] = []
+
         def listen(ports: Indices, _turns: slice) -> Complexes:
             # In order along the aperture, since antennas on a track cannot pass each other.
             order = np.argsort(ports[0])
-            heard = _checked(measure(ports[0, order]), len(self.scenario.receivers), len(order))
-            return heard[None, :, np.argsort(order)]
+            heard = measured_channels(measure(ports[0, order]), "measure", self.trained_on)
+            rounds.append(_shaped(heard, len(self.scenario.receivers), len(order)))
+            if len(order) == 1:  # One port cannot show that the phases are missing, but several rounds can.
+                measured_channels(np.hstack(rounds), "measure", self.trained_on)
+            return rounds[-1][None, :, np.argsort(order)]
 
         return Episodes(self.stage, self.knowledge.prior.mixture, listen, 1).play(actor)[0]
 
@@ -179,15 +204,10 @@ def _probes_of(scenario: Scenario) -> int:
     return scenario.pilots.probes
 
 
-def _checked(returned: ArrayLike, receivers: int, count: int) -> Complexes:
+def _shaped(heard: Complexes, receivers: int, count: int) -> Complexes:
     """What `measure` returned, as channels (K, n)."""
-    wanted = f"measure must return complex channels of shape ({receivers} receivers, {count} ports)"
-    try:
-        heard = np.array(returned, dtype=complex)
-    except (TypeError, ValueError):
-        raise InputError(f"{wanted}, got a {type(returned).__name__} that is no array of numbers") from None
     if heard.shape != (receivers, count) and (receivers, heard.shape) != (1, (count,)):
-        raise InputError(f"{wanted}, got {'None' if returned is None else heard.shape}")
-    if not np.isfinite(heard).all():
-        raise InputError("measure returned NaN or infinity")
+        raise InputError(
+            f"measure must return complex channels of shape ({receivers} receivers, {count} ports), got {heard.shape}"
+        )
     return heard.reshape(receivers, count)

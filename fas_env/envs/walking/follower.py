@@ -1,23 +1,31 @@
 """A policy at work on pilots from outside: hardware, or another simulator."""
 
-import numpy as np
+import copy
+from typing import Self
+
 from numpy.typing import ArrayLike
 
 from fas_env.arrays import Indices
+from fas_env.envs.measured import measured_channels
 from fas_env.envs.task import Actor
+from fas_env.envs.walking.features import Observer
 from fas_env.envs.walking.motion import Carriages, Motion
-from fas_env.envs.walking.playing import acting
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
 
 
 class Follower:
-    """Moves the antennas slot by slot, for any number of slots. It knows only the pilots that `step` is given."""
+    """Moves the antennas slot by slot, for any number of slots. It knows only the pilots that `step` is given.
+
+    A copy or a pickle of it goes on from the same slot, on its own.
+    """
 
     def __init__(self, scenario: Scenario, motion: Motion, actor: Actor) -> None:
-        self._carriages = Carriages(motion, 1)
-        self._controller = acting(actor)(scenario, self._carriages)
-        self._shape = (len(scenario.receivers), scenario.antennas.count)
+        self._scenario, self._actor, self._carriages = scenario, actor, Carriages(motion, 1)
+        self._observer = Observer(scenario, self._carriages)
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self, {id(self._scenario): self._scenario, id(self._actor): self._actor})
 
     @property
     def ports(self) -> Indices:
@@ -32,15 +40,12 @@ class Follower:
                 its own constant scale, and a phase of its own in each slot. A row of zeros is a receiver not heard.
 
         Raises:
-            InputError: `measured` has another shape or is not finite. The follower is then as it was.
+            InputError: `measured` has another shape, is real, masked or not finite. The follower is then as it was.
         """
-        try:
-            pilots = np.asarray(measured, dtype=complex)
-        except (TypeError, ValueError):
-            raise InputError(f"measured: expected an array of complex numbers of shape {self._shape}") from None
-        if pilots.shape != self._shape:
-            raise InputError(f"measured: expected the shape (receivers, antennas) = {self._shape}, got {pilots.shape}")
-        if not np.isfinite(pilots).all():
-            raise InputError("measured: it holds NaN or infinity; give zeros for a receiver that was not heard")
-        self._carriages.advance(self._controller(pilots[None]))
+        pilots = measured_channels(measured, "measured", self._scenario)
+        shape = (len(self._scenario.receivers), self._scenario.antennas.count)
+        if pilots.shape != shape:
+            raise InputError(f"measured: expected the shape (receivers, antennas) = {shape}, got {pilots.shape}")
+        actions = self._actor(self._observer.observe(pilots[None]))
+        self._carriages.advance(self._carriages.motion.moves[actions])
         return self.ports

@@ -43,6 +43,11 @@ def replay(walks: Walks, ports: Indices) -> Played:
     return Played(ports, np.stack(rates, axis=1))
 
 
+def noisy_rates(walks: Walks, ports: Indices) -> Floats:
+    """The rates (B, T) of `replay`, with each slot's beams made from its noisy pilots."""
+    return np.stack([walks.noisy_sum_rates(slot, ports[:, slot]) for slot in range(1, ports.shape[1])], axis=1)
+
+
 def acting(actor: Actor) -> Method:
     """The method that shows `actor` the env's observations."""
 

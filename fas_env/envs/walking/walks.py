@@ -15,7 +15,8 @@ from fas_env.channels.uncertainty import Uncertainty
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.walking.paths import Walker
 from fas_env.link.beamforming import user_rates
-from fas_env.link.wmmse import wmmse_beams, wmmse_shares
+from fas_env.link.noisy_csi import estimated_beams, noisy_sum_rates
+from fas_env.link.wmmse import wmmse_shares
 from fas_env.receivers import Region
 from fas_env.scenario import Scenario
 
@@ -139,13 +140,18 @@ class Walks:
         return wmmse_shares(self._channels(slot, ports)[0], scenario.power_w, scenario.noise_w)[1]
 
     def beams_and_rates(self, slot: int, ports: Indices) -> tuple[Complexes, Floats]:
-        """WMMSE beams (B, K, N) from a full pilot on `ports` (B, N), and the receivers' true rates (B, K)."""
+        """WMMSE beams (B, K, N) on `ports` (B, N), and the true rates (B, K). By default the CSI is perfect."""
         scenario, (channels, mean_gains) = self.source.scenario, self._channels(slot, ports)
         errors = self.source.beam_error_ratio * mean_gains
         estimate = channels + np.sqrt(errors) * self._beam_noise[self.copies, slot]
-        # What the estimate misses acts as further noise, so the beams do not trust its nulls too far.
-        beams = wmmse_beams(estimate / np.sqrt(scenario.noise_w + scenario.power_w * errors), scenario.power_w, 1.0)
+        beams = estimated_beams(estimate, errors, scenario.power_w, scenario.noise_w)
         return beams, user_rates(channels, beams, scenario.noise_w)
+
+    def noisy_sum_rates(self, slot: int, ports: Indices) -> Floats:
+        """`sum_rates` with beams from this slot's `pilots`, whose unknown phases change no rate."""
+        scenario, (channels, mean_gains) = self.source.scenario, self._channels(slot, ports)
+        noise, errors = self._pilot_noise[self.copies, slot], self.source.pilot_noise_ratio * mean_gains
+        return noisy_sum_rates(channels, noise, errors, scenario.power_w, scenario.noise_w)
 
     def true_channels(self) -> Iterator[Complexes]:
         """The channel (T + 1, K, P) of each distinct walk."""

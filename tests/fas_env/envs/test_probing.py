@@ -14,7 +14,7 @@ from fas_env.envs.probing.kernels import condition_on, errors_removed
 from fas_env.envs.probing.knowledge import Knowledge
 from fas_env.envs.probing.placing import Placing
 from fas_env.envs.probing.task import ProbingTask
-from fas_env.envs.single_env import make_task
+from fas_env.envs.single_env import task_of_env
 
 TRACK = [[3.5, 0.5], [3.8, 0.5]]
 THREE = {"antennas.count": 3, "pilots.probes": 7}
@@ -32,7 +32,7 @@ def small(overrides=None):
 
 
 def task_of(overrides=None, **options):
-    return make_task("probing", small(overrides), {"ports": 31} | options)
+    return task_of_env("probing", small(overrides), {"ports": 31} | options)
 
 
 def curious(observations):
@@ -152,10 +152,12 @@ def test_probe_needs_neither_scale_nor_phase():
 @pytest.mark.parametrize(
     ("measure", "message"),
     [
-        (lambda ports: np.ones((len(ports), 2)), r"shape \(2 receivers, 3 ports\), got \(3, 2\)"),
+        (lambda ports: np.ones((len(ports), 2), complex), r"shape \(2 receivers, 3 ports\), got \(3, 2\)"),
         (lambda ports: None, "got None"),
         (lambda ports: "loud", "str that is no array"),
         (lambda ports: np.full((2, len(ports)), np.nan), "NaN"),
+        (lambda ports: np.ones((2, len(ports))), "all real"),
+        (lambda ports: np.ma.masked_all((2, len(ports)), complex), "masked"),
         (np.ones((2, 31)), "must be a function"),
     ],
 )
@@ -207,8 +209,17 @@ def test_on_a_table_the_prior_is_the_trained_plan_s(tmp_path):
 def test_a_table_s_prior_and_tuning_never_see_the_evaluated_rows(tmp_path, monkeypatch, receivers):
     scenario, seen = small(table_of(tmp_path / "t.npz", task_of()) | {"receivers": receivers}), []
     monkeypatch.setattr("fas_env.channels.estimators.fitted.fitted_prior", lambda rows, *_: seen.append(rows))
-    task = ProbingTask(scenario, make_task("probing", scenario, {}).options, scenario)
+    task = ProbingTask(scenario, task_of_env("probing", scenario, {}).options, scenario)
     task.knowledge._build_prior()
     known = {*seen[0][:, 0], *task.knowledge.channels(100)[..., 0].ravel()}
     evaluated = set(task.draw(range(100)).channels[..., 0].ravel())
     assert len(known) + len(evaluated) == len(known | evaluated) == 40
+
+
+def test_amplitudes_are_refused_though_each_round_has_one_port():
+    task = task_of({"antennas.count": 1, "receivers": [[2, 3]], "pilots.probes": 3})
+    with pytest.raises(InputError, match="all real"):
+        task.probe(curious, lambda ports: ports + 1 + 0j)
+    # The first probe may serve as the phase reference.
+    turns = itertools.count()
+    assert len(task.probe(curious, lambda ports: np.exp([1j * next(turns)]))) == 1

@@ -8,7 +8,7 @@ import shapely
 from gymnasium.utils.env_checker import check_env
 
 from fas_env import InputError, Tracer, load_scenario
-from fas_env.envs.single_env import make_task
+from fas_env.envs.single_env import task_of_env
 from fas_env.envs.walking.clairvoyant import clairvoyant_ports, is_exact, upper_bounds
 from fas_env.envs.walking.features import ALLOWED, FEATURES
 from fas_env.envs.walking.forecast import expected_channels
@@ -28,7 +28,7 @@ FOUR = {"antennas.count": 4, "receivers": [WALKER] * 3}
 
 
 def walking(overrides=None, **options):
-    return make_task("walking", load_scenario("walking", overrides), options)
+    return task_of_env("walking", load_scenario("walking", overrides), options)
 
 
 def best_gain(observations, count=2):
@@ -148,10 +148,16 @@ def test_a_follower_needs_only_pilots_of_any_scale_and_common_phase():
 def test_a_follower_survives_silence_and_refuses_bad_pilots():
     seen = []
     follower = walking().follower(lambda rows: seen.append(rows) or best_gain(rows))
-    for pilots in ([[0, 0], [0, 0]], [[1, 0], [0, 0]], [[1, 1j], [1e-200, 1e-200]], [[0, 0], [1e200, 1]]) * 3:
+    for pilots in ([[0, 0], [0, 0]], [[1j, 0], [0, 0]], [[1, 1j], [1e-200, 1e-200]], [[0, 0], [1e200, 1j]]) * 3:
         follower.step(pilots)
     assert (abs(np.array(seen)) <= 1).all()
-    for bad, cause in [(np.ones((2, 3)), "shape"), ([[1, np.nan], [1, 1]], "NaN"), ("text", "complex")]:
+    for bad, cause in [
+        (np.ones((2, 3), complex), "shape"),
+        ([[1, np.nan], [1, 1]], "NaN"),
+        ("text", "complex"),
+        ([[-60.5, -62], [-71, -70]], "all real"),
+        (np.ma.masked_equal([[1j, 1], [2, 1j]], 2), "masked"),
+    ]:
         with pytest.raises(InputError, match=cause):
             follower.step(bad)
 
