@@ -102,7 +102,7 @@ def _fit(cells: Cells, is_used: NDArray[np.bool_], model_dbm: Floats, walls: Flo
             return np.bincount(cells.heard[known], values[known]) / np.bincount(cells.heard[known])
 
         spread = (walls - means(walls)[cells.heard])[known]
-        loss = max(-float(spread @ excess[known]) / (float(spread @ spread) + 1e-9), 0.0)
+        loss = max(0.0, -float(spread @ excess[known]) / (float(spread @ spread) + 1e-9))
         offsets = means(excess + loss * walls)
         return model_dbm - loss * walls + offsets[cells.heard], offsets, loss
 
