@@ -173,7 +173,7 @@ def resolve_settings(scenario: Scenario, given: Mapping[str, Any] | None = None)
     ports = asked.ports or options.get("ports") or scenario.aperture.default_port_count()
     settings = Settings.from_dict({**defaults, **given, "ports": ports, "recipe": name, "task": recipe.task})
     task = settings.make_task(scenario)
-    if task.ends_in_design:
+    if problem_of(scenario) == "fixed":
         refuse_judging(settings)
     _check_network(settings, settings.network or task.network)
     check_memory(task, settings.episodes, settings.hidden, settings.memory_gb)

@@ -14,7 +14,7 @@ import safetensors.numpy
 
 from fas_env.errors import InputError, check_format_version
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ARRAY = "__array__"
 _TRANSIENT = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EAGAIN, errno.EBUSY, errno.ENOTCONN, errno.ECONNRESET}
 _OUT_OF_SPACE = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}

@@ -25,6 +25,10 @@ _PACE_AFTER_S, _PACE_DOUBT = 1.0, 3.0
 _ADVICE = "use the method search, lower antennas.count or raise antennas.min_spacing_m"
 
 
+class TooSlow(InputError):
+    """The grid is too large to go through, or holds no placement."""
+
+
 class MeanOfRandom(Method):
     """The mean over uniformly random placements."""
 
@@ -56,9 +60,9 @@ class GridSearch(Method):
     def check(self, scenario: Scenario) -> None:
         points, combinations = scenario.aperture.coarse_port_count(), grid_combinations(scenario)
         if not combinations:
-            raise InputError(f"{_size(scenario)}; use the method search, or lower antennas.count")
+            raise TooSlow(f"{_size(scenario)}; use the method search, or lower antennas.count")
         if combinations > MAX_COMBINATIONS or points > MAX_GRID_POINTS:
-            raise InputError(
+            raise TooSlow(
                 f"{_size(scenario)}; the limits are {MAX_COMBINATIONS:,} and {MAX_GRID_POINTS:,} points; {_ADVICE}"
             )
 
@@ -70,7 +74,7 @@ class GridSearch(Method):
         while not walk.is_done:
             spent = time.thread_time() - started
             if spent > limit_s or (spent > _PACE_AFTER_S and spent > _PACE_DOUBT * limit_s * walk.progress):
-                raise InputError(
+                raise TooSlow(
                     f"{_size(problem.scenario)}, which would take about {spent / walk.progress:,.0f} s here; "
                     f"{_ADVICE}, or raise time_limit_s from {limit_s:g}"
                 )

@@ -9,13 +9,15 @@ import torch
 from numpy.typing import ArrayLike
 
 from algorithms import storage
+from algorithms.policies.assignment import Assignment
 from algorithms.policies.distribution import ActionLayout
 from algorithms.policies.networks import Actor, Architecture, Weights, load_weights, weights_of
 from algorithms.settings import Settings
 from fas_env.arrays import Complexes, Floats, Indices
+from fas_env.channels.source import World
 from fas_env.envs.drawn.task import DrawnTask
 from fas_env.envs.probing.task import Measure, ProbingTask
-from fas_env.envs.registry import TASKS, make_task, problem_of, task_class
+from fas_env.envs.registry import TASKS, problem_of, task_class
 from fas_env.envs.task import Actions, Observations, Outcome, Task
 from fas_env.envs.walking.follower import Follower
 from fas_env.envs.walking.task import WalkingTask
@@ -36,13 +38,13 @@ def architecture_of(task: Task, settings: Settings) -> Architecture:
     return Architecture(network, task.observation_space.shape, layout, settings.hidden, settings.initial_std)
 
 
-class Policy:
+class Policy(Assignment):
     """An actor's weights, with what they were trained on. It acts deterministically.
 
     Attributes:
         scenario: Where it acts: the training's scenario, unless `on` gave it another.
         settings: The training's settings.
-        task_name: What it was trained to do: fixed, drawn, probing or walking.
+        task_name: What it was trained to do: fixed, drawn, neural, probing, walking, or a task of your own.
         trained_on: The training's scenario.
     """
 
@@ -54,8 +56,8 @@ class Policy:
         task: str | None = None,
         trained_on: Scenario | None = None,
     ) -> None:
-        self.scenario, self.settings, self._weights = scenario, settings, weights
-        self.task_name, self.trained_on = task or settings.task_name(scenario), trained_on or scenario
+        super().__init__(scenario, settings, task, trained_on)
+        self._weights = weights
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -112,17 +114,14 @@ class Policy:
         """Where the policy puts the antennas, with their beams and rates. The scenario's receivers must be fixed."""
         if self.scenario.is_drawn:
             raise InputError("a design is for fixed receivers; give the policy some with `on(scenario)`")
-        task = self.task()
-        outcome = self.roll_out(task, [0])
-        return score_in(
-            self.scenario, task.worlds[0], outcome.positions[0], None if outcome.beams is None else outcome.beams[0]
-        )
+        return self.first_design()[0]
 
-    @cached_property
-    def ports(self) -> Floats:
-        """Where the ports are, (P, 2 or 3) in metres."""
-        aperture = self.scenario.aperture
-        return aperture.ports(self.settings.ports if aperture.freedom else None).points
+    def first_design(self) -> tuple[Design, World]:
+        """Its design on the first held-out draw, and that draw's world."""
+        task = self.task()
+        outcome, world = self.roll_out(task, [0]), task.worlds[0]
+        beams = None if outcome.beams is None else outcome.beams[0]
+        return score_in(self.scenario, world, outcome.positions[0], beams), world
 
     def place(self, port_channels: ArrayLike) -> tuple[Floats, Complexes | None]:
         """Places the antennas from the channel at every port. It needs a policy for drawn receivers.
@@ -158,13 +157,9 @@ class Policy:
         """
         return self._task_for("probe", ProbingTask).probe(self.act, measure)
 
-    def task(self) -> Task:
-        """A new task to evaluate it on. Any held-out rows of a table are what that draws from."""
-        return make_task(self.task_name, self.scenario, self.settings.env_options, self.trained_on)
-
     def roll_out(self, task: Task, seeds: Sequence[int]) -> Outcome:
         """One episode of `task` for each seed."""
-        return task.play(self.act, seeds)
+        return task.assessed(task.play(self.act, seeds))
 
     def act(self, observations: Observations) -> Actions:
         """The env's likeliest actions for a batch of its observations."""

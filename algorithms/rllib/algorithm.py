@@ -41,9 +41,7 @@ from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.runner import Components
 from algorithms.rllib.sampling import sample_at_least, sample_episodes
 from algorithms.rllib.user_code import runs_user_code
-
-# Training draws env seeds from 2³² up, which leaves the smaller ones unseen for evaluation.
-_TRAINING_SEEDS = (2**32, 2**63)
+from fas_env.seeds import TRAINING, VALIDATION
 
 _Result = TypeVar("_Result")
 
@@ -190,7 +188,7 @@ class OnPolicyAlgorithm(Algorithm):
         starts = np.random.default_rng(start_seed)
 
         def sample_groups(count: int) -> Rollout:
-            env_seeds = starts.integers(*_TRAINING_SEEDS, count).repeat(config.episodes_per_group)
+            env_seeds = starts.integers(TRAINING.start, TRAINING.stop, count).repeat(config.episodes_per_group)
             return sample_episodes(self.env_runner_group, env_seeds, action_seed)
 
         rollout = sample_at_least(config.total_train_batch_size, sample_groups, config.groups)
@@ -209,7 +207,7 @@ class OnPolicyAlgorithm(Algorithm):
         is_due = progress.iteration % config.deterministic_interval == 0 and not self._is_in_round
         by_group = returns.reshape(-1, config.episodes_per_group)
         return BatchReport(
-            self.phase, by_group, lengths, learner_results, self.deterministic_return() if is_due else None
+            self.phase, by_group, lengths, learner_results, self.deterministic_results() if is_due else {}
         )
 
     @property
@@ -261,11 +259,16 @@ class OnPolicyAlgorithm(Algorithm):
             )
         return means
 
-    @isolated
     def deterministic_return(self) -> float:
         """The mean return of the likeliest actions, from starts that training never draws."""
-        seeds = [evaluation.FIRST_VALIDATION_SEED + index for index in range(self.config.deterministic_episodes)]
-        return float(self.env_runner.sample(env_seeds=seeds).returns.mean())
+        return self.deterministic_results()["deterministic_return"]
+
+    @isolated
+    def deterministic_results(self) -> ResultDict:
+        """That return, and as `deterministic_info` the mean of each number in the env's last info."""
+        rollout = self.env_runner.sample(env_seeds=list(VALIDATION[: self.config.deterministic_episodes]))
+        info = {key: float(values.mean()) for key, values in rollout.info.items() if values.ndim == 1}
+        return {"deterministic_return": float(rollout.returns.mean()), "deterministic_info": info}
 
     @isolated
     def evaluate(self, parallel_train_future: None = None) -> ResultDict:

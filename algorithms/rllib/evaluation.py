@@ -1,6 +1,5 @@
 """RLlib's evaluation, on array env runners."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,6 @@ from algorithms.rllib.results import episode_results
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.sampling import sample_at_least, sample_episodes
 from fas_env.seeds import VALIDATION
-
-FIRST_VALIDATION_SEED = VALIDATION.start
 
 
 def evaluate(algorithm: Any, action_seed: np.random.SeedSequence) -> ResultDict:
@@ -38,7 +35,7 @@ def evaluate(algorithm: Any, action_seed: np.random.SeedSequence) -> ResultDict:
 
 
 def _episodes(runners: EnvRunnerGroup, config: Any, action_seed: np.random.SeedSequence) -> Rollout:
-    env_seeds = itertools.count(FIRST_VALIDATION_SEED)
+    env_seeds = iter(VALIDATION)
 
     def sample(count: int) -> Rollout:
         return sample_episodes(

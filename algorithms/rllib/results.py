@@ -24,7 +24,8 @@ class BatchReport:
     lengths: NDArray[np.int64]
     """Each episode's, (groups × G,)."""
     learner: dict[str, float]
-    deterministic_return: float | None
+    deterministic: ResultDict
+    """The likeliest actions' results, if they were due."""
 
 
 def episode_results(returns: Floats, lengths: NDArray[np.int64]) -> ResultDict:
@@ -67,8 +68,7 @@ def iteration_results(reports: Sequence[BatchReport], env_steps: int) -> ResultD
         metrics.LEARNER_RESULTS: {DEFAULT_MODULE_ID: last.learner, ALL_MODULES: trained},
     }
     for report in reports:
-        if report.deterministic_return is not None:
-            results["deterministic_return"] = report.deterministic_return
+        results |= report.deterministic
     return results
 
 

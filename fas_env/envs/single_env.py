@@ -23,7 +23,7 @@ class FASEnv(gym.Env[Observations, Any]):
     metadata = METADATA
 
     def __init__(self, task: str, scenario: Any, render_mode: str | None = None, **options: Any) -> None:
-        self.task = task_of_env(task, scenario, options)
+        self.task_name, self.task = task, task_of_env(task, scenario, options)
         self.metadata = self.metadata | {"network": self.task.network}
         self.observation_space, self.action_space = self.task.observation_space, self.task.action_space
         self.render_mode = render_mode
@@ -36,7 +36,7 @@ class FASEnv(gym.Env[Observations, Any]):
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         observations, rewards, outcome = self.task.step(checked_actions(action, self.action_space)[None])
-        info = {key: value[0] for key, value in outcome.info().items()} if outcome else {}
+        info = {key: value[0] for key, value in self.task.assessed(outcome).info().items()} if outcome else {}
         return observations[0], float(rewards[0]), outcome is not None, False, info
 
     def render(self) -> Any:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import gymnasium as gym
@@ -31,7 +31,7 @@ class Outcome:
         positions: The antennas at the end, (B, N, D) in metres.
         beams: Their beams, (B, K, N) in √W, if the objective has any.
         rates: The receivers' rates with those, (B, K) in bps/Hz.
-        values: The objective's values (B,) at the end, where they are not the sums of those rates.
+        values: The objective's values (B,). Where they are left out, they follow from the positions and beams.
     """
 
     rewards: Floats
@@ -48,16 +48,9 @@ class Outcome:
 
     def info(self) -> dict[str, NDArray[Any]]:
         """What the env's last step tells."""
-        if self.beams is None or self.rates is None:
-            return {"value": self.rewards if self.values is None else self.values, "positions": self.positions}
-        sum_rates = self.rates.sum(axis=-1)
-        return {
-            "value": sum_rates if self.values is None else self.values,
-            "sum_rate": sum_rates,
-            "rates": self.rates,
-            "positions": self.positions,
-            "beams": self.beams,
-        }
+        sum_rates = None if self.rates is None else self.rates.sum(axis=-1)
+        parts = {"value": self.values, "sum_rate": sum_rates, "rates": self.rates, "positions": self.positions}
+        return {name: part for name, part in (parts | {"beams": self.beams}).items() if part is not None}
 
 
 class Step(NamedTuple):
@@ -81,8 +74,6 @@ class Task(ABC):
     """Those of them that may change after training."""
     policy_method: ClassVar[str]
     """The method by which a `Policy` for it is used from Python."""
-    ends_in_design: ClassVar[bool] = False
-    """Whether a training has one design as its result, and not statistics over draws."""
     validation_episodes: ClassVar[int] = 100
     validation_interval: ClassVar[int] = 10
     """The training curve has the mean of so many episodes, after each so many iterations."""
@@ -142,6 +133,15 @@ class Task(ABC):
         while outcome is None:
             observations, _, outcome = self.step(actor(observations))
         return outcome
+
+    def assessed(self, outcome: Outcome) -> Outcome:
+        """`outcome` with the objective's values and any rates, whatever the task chose as its reward."""
+        if outcome.values is not None:
+            return outcome
+        objective, positions = self.scenario.objective, outcome.positions
+        channels = np.stack([world.channels(own) for world, own in zip(self.worlds, positions, strict=True)])
+        beams = objective.beams_in_watts(objective.scaled(channels)) if outcome.beams is None else outcome.beams
+        return replace(Outcome.of(objective, channels, positions, beams), rewards=outcome.rewards)
 
     def refuse_option(self, name: str) -> None:
         raise InputError(f"{name}: this task takes only {', '.join(sorted(self.own_options))}; leave `{name}` out")

@@ -86,7 +86,7 @@ class FASVectorEnv(VectorEnv[Observations, Any, Any]):
         if task.steps_taken >= task.horizon:
             return task.reset(self._random_seeds(len(actions))), np.zeros(len(actions)), {}
         observations, rewards, outcome = task.step(actions)
-        return observations, rewards, outcome.info() if outcome else {}
+        return observations, rewards, task.assessed(outcome).info() if outcome else {}
 
     def _advance_each(self, actions: Any) -> tuple[Any, Mask, dict[str, Any]]:
         self._observations = np.empty_like(self._observations)

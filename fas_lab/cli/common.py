@@ -29,6 +29,17 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key or a setting. May be repeated."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value on stdout.")]
+RecipeOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="A bundle of defaults, under which any --set changes only itself."),
+]
+OutageOption = Annotated[
+    float | None,
+    typer.Option("--outage-below", metavar="VALUE", help="Also give the share of draws whose value is below this."),
+]
+CdfOption = Annotated[
+    Path | None, typer.Option(help="A plot of each method's distribution over the draws (.png, .svg, .pdf).")
+]
 AddressOption = Annotated[
     str | None,
     typer.Option(help="A Ray cluster's HOST:PORT, or auto. [default: RAY_ADDRESS, or a local Ray]"),
@@ -66,6 +77,20 @@ def read_scenario(
 
     overrides, settings = split_assignments(assignments, setting_names)
     return load_scenario(source, overrides), settings
+
+
+def typed(**flags: Any) -> dict[str, Any]:
+    """Those of the `flags` that the user typed."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def check_picture(path: Path, *other_suffixes: str) -> None:
+    """Refuses a picture's file before the work that would fill it."""
+    from fas_lab.figures.files import output_suffix
+    from fas_lab.storage.output import require_writable
+
+    output_suffix(path, *other_suffixes)
+    require_writable(path)
 
 
 def choice(flag: str, given: str, choices: Collection[str]) -> str:

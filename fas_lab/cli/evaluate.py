@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from fas_env.errors import InputError
 from fas_lab.cli import common
 from fas_lab.cli.printing import print_blocks
 
@@ -18,6 +19,8 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="A picture of the policy at work (.png, .svg, .pdf). A walk also gets a .gif.")
     ] = None,
+    outage_below: common.OutageOption = None,
+    cdf: common.CdfOption = None,
     assignments: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -25,11 +28,12 @@ def command(
     import torch
 
     from algorithms.policies.policy import Policy
+    from algorithms.settings import Judging
     from fas_env.envs.options import EnvOptions
     from fas_env.scenario import load_scenario
-    from fas_lab.evaluation.base import evaluation_of
-    from fas_lab.figures.files import output_suffix
-    from fas_lab.storage.output import require_writable
+    from fas_lab.evaluation.draws import DrawsEvaluation
+    from fas_lab.evaluation.registry import evaluation_of
+    from fas_lab.figures.distributions import save_cdf
 
     torch.set_num_threads(1)  # As in training, which keeps the rounding the same.
     overrides, options = common.split_assignments(assignments, EnvOptions.model_fields)
@@ -39,12 +43,20 @@ def command(
     common.warn_of_unreached(policy.scenario)
     evaluation = evaluation_of(policy)
     if out:
-        output_suffix(out, *evaluation.picture_suffixes)
-        require_writable(out)
+        common.check_picture(out, *evaluation.picture_suffixes)
+    if cdf:
+        common.check_picture(cdf)
+    if evaluation.draws is None and (cdf or outage_below is not None):
+        raise InputError(f"{'--cdf' if cdf else '--outage-below'} needs drawn receivers or channels; these are fixed")
+    if outage_below is not None:
+        evaluation.outage_below = Judging.from_dict({"outage_below": outage_below}).outage_below
     if draws and evaluation.draws is None:
         common.print_warning("--draws has no effect: these receivers are fixed, so there is one design")
     compared = evaluation.compare(draws, common.watch)
     files = evaluation.write_pictures(out) if out else []
+    if cdf and isinstance(evaluation, DrawsEvaluation):
+        save_cdf(evaluation.labelled(compared), evaluation.objective, cdf)
+        files.append(cdf)
     common.print_json(compared) if as_json else print_blocks(evaluation.comparison_blocks(compared))
     for file in files:
         (common.stderr if as_json else common.stdout).print(f"Wrote {file}")

@@ -1,5 +1,6 @@
 """`fas solve`: the methods that need no training."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,6 +37,8 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="A picture of the design, or of the first draw's (.png, .svg, .pdf).")
     ] = None,
+    outage_below: common.OutageOption = None,
+    cdf: common.CdfOption = None,
     assignments: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -51,8 +54,22 @@ def command(
     if draws and not loaded.source.is_random:
         common.print_warning("--draws has no effect: these receivers and their channels are fixed")
         draws = None
+    if cdf:
+        common.check_picture(cdf)
+    if outage_below is not None and not math.isfinite(outage_below):
+        raise InputError(f"--outage-below {outage_below}: give a finite number")
     if draws or loaded.is_drawn:
-        records, blocks = _over_draws(loaded, methods, seed, draws or DEFAULT_DRAWS, out)
+        records, blocks = _over_draws(loaded, methods, seed, draws or DEFAULT_DRAWS, out, outage_below)
+        if cdf:
+            from fas_lab.figures.distributions import save_cdf
+
+            save_cdf(records, loaded.objective, cdf)
+    elif cdf or outage_below is not None:
+        flag, mend = (
+            "--cdf" if cdf else "--outage-below",
+            "add --draws" if loaded.source.is_random else "these are fixed",
+        )
+        raise InputError(f"{flag} needs drawn receivers or channels; {mend}")
     else:
         records, blocks = _designs(loaded, methods, seed, out)
     if as_json:
@@ -73,16 +90,13 @@ def _with_settings(names: list[str], settings: Mapping[str, Any]) -> dict[str, "
 
 
 def _check_picture(out: Path, methods: Mapping[str, "Method"]) -> None:
-    from fas_lab.figures.files import output_suffix
-    from fas_lab.storage.output import require_writable
 
     (name, method), *others = methods.items()
     if others:
         raise InputError("--out draws one design; give one --method with it")
     if not method.has_design:
         raise InputError(f"--out: {name} is a mean over placements, so there is no design to draw")
-    output_suffix(out)
-    require_writable(out)
+    common.check_picture(out)
 
 
 def _designs(
@@ -91,40 +105,48 @@ def _designs(
     import numpy as np
 
     from algorithms.classical.problem import Problem
-    from fas_lab.evaluation.classical import design_table
-    from fas_lab.evaluation.display import Text, design_blocks
+    from fas_lab.evaluation.classical import design_table, one_result
+    from fas_lab.evaluation.display import Text, design_blocks, number, with_unit
     from fas_lab.evaluation.real_rooms import design_in_real_rooms, real_room_blocks
 
-    problem = Problem(scenario)
+    problem, objective = Problem(scenario), scenario.objective
     records: _Records = {}
     for name, method in methods.items():
         rng = np.random.default_rng(seed)
         if not method.has_design:
-            records[name] = {"sum_rate": method.worth(problem, rng)[0]}
-            blocks: list[Block] = [Text(f"Mean sum-rate: {records[name]['sum_rate']:.3f} bps/Hz")]
+            records[name] = one_result(method, problem, rng)
+            blocks: list[Block] = [
+                Text(with_unit(f"Mean {objective.title}: {number(records[name]['value'])}", objective))
+            ]
             continue
         design = method.design(problem, rng)
         if out:
             _save_picture(scenario, design, problem.world, out)
         records[name] = design.to_dict() | design_in_real_rooms(scenario, design)
-        blocks = design_blocks(design) + real_room_blocks(records[name])
-    return records, blocks if len(records) == 1 else [design_table(records)]
+        blocks = design_blocks(design, objective) + real_room_blocks(records[name], objective)
+    return records, blocks if len(records) == 1 else [design_table(records, objective)]
 
 
 def _over_draws(
-    scenario: "Scenario", methods: Mapping[str, "Method"], seed: int, draws: int, out: Path | None
+    scenario: "Scenario",
+    methods: Mapping[str, "Method"],
+    seed: int,
+    draws: int,
+    out: Path | None,
+    outage_below: float | None,
 ) -> tuple[_Records, list["Block"]]:
     from algorithms.classical.problem import Problem
     from fas_lab.evaluation.classical import HeldOutDraws, statistics_blocks
 
     held_out = HeldOutDraws(scenario)
     records = {
-        name: held_out.statistics(method, seed, common.watch(range(draws), name)) for name, method in methods.items()
+        name: held_out.statistics(method, seed, common.watch(range(draws), name), outage_below)
+        for name, method in methods.items()
     }
     if out:
         (method,), problem = methods.values(), Problem(scenario, held_out.world(0))
         _save_picture(scenario, method.design(problem, method.generator(seed, 0)), problem.world, out)
-    return records, statistics_blocks(records)
+    return records, statistics_blocks(records, scenario.objective)
 
 
 def _save_picture(scenario: "Scenario", design: "Design", world: "World", out: Path) -> None:

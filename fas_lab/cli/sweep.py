@@ -19,6 +19,8 @@ def command(
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the sweep in --out.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the trials and their resources.")] = False,
+    recipe: common.RecipeOption = None,
+    outage_below: common.OutageOption = None,
     address: common.AddressOption = None,
     assignments: common.SetOption = None,
     as_json: common.JsonOption = False,
@@ -31,7 +33,10 @@ def command(
     from fas_lab.sweeps.run import complete, prepare
 
     store = Store(out) if out else None
-    plan = prepare(config, store, resume, parse_assignments(assignments or []))
+    overrides = parse_assignments(assignments or []) | common.typed(recipe=recipe, outage_below=outage_below)
+    plan = prepare(config, store, resume, overrides)
+    for notice in plan.notices:
+        common.stderr.print(notice)
     common.warn_of_unreached(*plan.scenarios.values())
     if dry_run:
         sweep_tables.print_plan(plan, as_json)

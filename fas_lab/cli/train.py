@@ -20,15 +20,17 @@ def command(
         typer.Argument(metavar="[SCENARIO]", help="A YAML or JSON file, or a preset. [default: paper]"),
     ] = None,
     algo: Annotated[str | None, typer.Option(metavar="|".join(ALGORITHMS), help="[default: grpo]")] = None,
+    recipe: common.RecipeOption = None,
     seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder. [default: a new one in runs/]")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
+    outage_below: common.OutageOption = None,
     address: common.AddressOption = None,
     assignments: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Train a policy that places the antennas and sets the beams."""
-    flags = {name: value for name, value in [("algo", algo), ("seed", seed)] if value is not None}
+    flags = common.typed(algo=algo, seed=seed, recipe=recipe, outage_below=outage_below)
     run = (
         _reopen(scenario, out, assignments, flags) if resume else _create(scenario or "paper", out, assignments, flags)
     )
@@ -46,13 +48,15 @@ def command(
 
 
 def _create(source: str, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]) -> "RunFolder":
-    from algorithms.settings import Settings, resolve_settings
+    from algorithms.settings import Settings, recipe_notice, resolve_settings
     from fas_lab.runs.folder import RunFolder
 
     scenario, given = common.read_scenario(source, assignments, Settings.model_fields)
     settings = resolve_settings(scenario, given | flags)
     out = out or common.new_folder(f"{Path(source).stem}-{settings.algo}-seed{settings.seed}")
-    return RunFolder.create(out, scenario, settings)
+    run = RunFolder.create(out, scenario, settings)
+    common.stderr.print(recipe_notice(scenario, given | flags))
+    return run
 
 
 def _reopen(source: str | None, out: Path | None, assignments: list[str] | None, flags: dict[str, Any]) -> "RunFolder":
@@ -69,6 +73,7 @@ def _reopen(source: str | None, out: Path | None, assignments: list[str] | None,
 
 
 def _train(run: "RunFolder", address: str | None) -> dict[str, Any]:
+    from fas_lab.evaluation.display import number, with_unit
     from fas_lab.runs.train import complete
 
     with common.progress_bar(f"Training in {run.path}") as update:
@@ -77,14 +82,15 @@ def _train(run: "RunFolder", address: str | None) -> dict[str, Any]:
             if training.rows:
                 row = training.rows[-1]
                 phase = "PPO start" if row["phase"] != run.settings.algo else row["phase"].upper()
-                update(training.env_steps / training.total_steps, f"{phase}: {row['sum_rate']:.3f} bps/Hz")
+                value = with_unit(number(row["value"]), run.scenario.objective)
+                update(training.env_steps / training.total_steps, f"{phase}: {value}")
 
         return complete(run, address, on_step, common.print_warning)
 
 
 def _show(run: "RunFolder", result: dict[str, Any], as_json: bool) -> None:
     from algorithms.policies.policy import Policy
-    from fas_lab.evaluation.base import evaluation_of
+    from fas_lab.evaluation.registry import evaluation_of
     from fas_lab.figures.files import save_figure
 
     evaluation = evaluation_of(Policy.load(run.path))
@@ -93,6 +99,7 @@ def _show(run: "RunFolder", result: dict[str, Any], as_json: bool) -> None:
     common.print_json(record) if as_json else print_blocks(evaluation.summary_blocks(record))
     console = common.stderr if as_json else common.stdout
     console.print(f"\nTrained for {result['env_steps']:,} steps in {result['seconds']:.0f} s.")
+    console.print(f"Recipe:  {run.settings.recipe_name(run.scenario)}")
     if "best_seen" in result:
         console.print(f"Action:  {run.settings.action}")
     console.print(f"Picture: {run.picture_file}\nCurves:  {common.tensorboard_command(run.path)}")

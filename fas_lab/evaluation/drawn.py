@@ -1,101 +1,70 @@
 """The evaluation of a policy that sees the channel at every port, on drawn receivers or channels."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from algorithms.classical import search, solve, wmmse_gs
-from algorithms.classical.grid_walk import grid_combinations
 from algorithms.policies.policy import Policy
-from fas_env.arrays import Floats
 from fas_env.channels.source import World
 from fas_env.envs.drawn.rules import greedy_choice
 from fas_env.envs.drawn.task import DrawnTask
+from fas_env.envs.options import EnvOptions
+from fas_env.envs.task import Actor, Outcome
 from fas_env.link.design import Design
 from fas_env.scoring import score_in
-from fas_lab.evaluation.base import DrawsEvaluation, Evaluation, Record, Watch, unwatched
-from fas_lab.evaluation.display import Block, Table, Text
-from fas_lab.evaluation.fixed import GRID_LEFT_OUT, DesignEvaluation
+from fas_env.seeds import EVALUATION
+from fas_lab.evaluation.base import Watch, unwatched
+from fas_lab.evaluation.comparison import LABELS, Record, Row
+from fas_lab.evaluation.display import Block, Text
+from fas_lab.evaluation.draws import RANDOM_PLACEMENTS, Baselines, DrawsEvaluation
 from fas_lab.evaluation.real_rooms import designs_in_real_rooms, real_room_blocks
-from fas_lab.evaluation.statistics import gap_closed, lead_verdict, mean_interval, rate_statistics, timed
+from fas_lab.evaluation.statistics import gap_closed, timed
 
-RANDOM_PLACEMENTS = 20
 _TIMED_DRAWS = 30
-_MOST_COMBINATIONS_PER_DRAW = 2_000_000
-_NAMES = {
-    "fixed": "fixed array",
-    "compact-array": "compact array",
-    "random": "random placement",
-    "greedy": "greedy rule",
-    "untrained": "untrained policy",
-}
 
 
 class DrawnEvaluation(DrawsEvaluation):
     """The classical methods know the true channel everywhere; the others see the observed channel at the ports."""
 
-    @classmethod
-    def suited_to(cls, policy: Policy) -> Evaluation:
-        return cls(policy) if policy.scenario.is_drawn else DesignEvaluation(policy)
+    labels: ClassVar[Mapping[str, str]] = LABELS | {"greedy": "greedy rule"}
+    task: DrawnTask
 
-    def compare(self, draws: int | None = None, watch: Watch = unwatched) -> Record:
-        draws, policy, task = draws or self.draws, self.policy, self.policy.task()
-        assert isinstance(task, DrawnTask)
-        rates = {"policy": self.rates_of(policy, draws)} | self._rule_rates(task, draws)
-        rates["untrained"] = self.rates_of(policy.untrained(), draws)
-        task.reset(range(min(draws, _TIMED_DRAWS)))
-        seconds = {
-            "policy": timed(policy.place, task.observed)[1],
-            "greedy": timed(lambda observed: task.place(greedy_choice, observed), task.observed)[1],
-        }
-        solvers: dict[str, Callable[[World], Design]] = {
-            "compact-array": lambda world: solve(self.scenario, "compact-array", world=world),
-            "wmmse-gs": lambda world: wmmse_gs(self.scenario, world=world),
-            "search": lambda world: search(self.scenario, world=world),
-        }
-        if not 0 < grid_combinations(self.scenario) <= _MOST_COMBINATIONS_PER_DRAW:
-            del solvers["wmmse-gs"]
-        worlds = self.worlds(draws)
-        for name, solver in solvers.items():
-            designs, seconds[name] = timed(solver, watch(worlds, name))
-            rates[name] = np.array([design.sum_rate for design in designs])
-        methods = {
-            name: rate_statistics(values)
-            | {"gap_closed": gap_closed(values, rates["random"], rates["search"]), "decision_s": seconds.get(name)}
-            | {"gap_closed_from_compact": gap_closed(values, rates["compact-array"], rates["search"])}
-            for name, values in rates.items()
-        }
-        lead = list(mean_interval(rates["policy"] - rates["greedy"]))
-        return methods.pop("policy") | {"draws": draws, "baselines": methods, "lead_over_greedy": lead}
+    def baselines(self, draws: int, watch: Watch = unwatched) -> Baselines:
+        """The greedy rule is made for the plain sum-rate. For any other objective, `alternating` takes its place."""
+        rows = self._blind_rows(draws)
+        if not self.objective.is_plain:
+            return Baselines(rows | self.classical_rows(draws, watch, "alternating"), ["alternating"])
+        task = self._task_of_rule()
+        greedy = Row.of_outcomes(task.play(greedy_choice, seeds) for seeds in self.batches(draws))
+        rows["greedy"] = replace(greedy, seconds=_decision_seconds(task, greedy_choice, draws))
+        return Baselines(rows | self.classical_rows(draws, watch), ["greedy"])
 
-    def baseline_blocks(self, compared: Mapping[str, Any]) -> list[Block]:
-        rows = [
-            [
-                _NAMES.get(name, name),
-                f"{row['sum_rate']:.3f}",
-                "{:.2f} to {:.2f}".format(*row["interval"]),
-                f"{row['percentile_5']:.2f}",
-                "" if row["gap_closed"] is None else f"{row['gap_closed']:.1%}",
-                "" if row["decision_s"] is None else f"{1000 * row['decision_s']:,.2f} ms",
-            ]
-            for name, row in {"policy": compared, **compared["baselines"]}.items()
-        ]
-        headers = [f"{compared['draws']} draws", "mean", "95 % interval", "5th pct.", "gap closed", "decision"]
-        blocks: list[Block] = [
-            Table(headers, rows),
-            Text(lead_verdict(compared["lead_over_greedy"], "the greedy rule")),
-        ]
+    def rows_of(self, policies: Sequence[Policy], draws: int) -> list[Row]:
+        own, *others = super().rows_of(policies, draws)
+        return [replace(own, seconds=_decision_seconds(self.task, policies[0].act, draws)), *others]
+
+    def record(self, own: Row, rivals: Mapping[str, Row], baselines: Baselines) -> Record:
+        record = super().record(own, rivals, baselines)
+        floor, ceiling = (baselines.rows[name].values for name in ("compact-array", "search"))
+        for each in (record, *record["baselines"].values()):
+            each["gap_closed_from_compact"] = gap_closed(np.array(each["values"]), floor, ceiling)
+        return record | ({"lead_over_greedy": record["lead_over_best_rule"]} if "greedy" in baselines.rows else {})
+
+    def notes(self, compared: Mapping[str, Any]) -> list[Text]:
+        rule, (_, *others) = compared["best_rule"], super().notes(compared)
+        notes = [self.verdict(compared, rule, "the greedy rule" if rule == "greedy" else "one run of alternating")]
         if (closed := compared["gap_closed_from_compact"]) is not None:
-            greedy = compared["baselines"]["greedy"]["gap_closed_from_compact"]
-            blocks.append(
-                Text(f"From the compact array to search, the policy closes {closed:.1%} and the rule {greedy:.1%}.")
+            by_rule = compared["baselines"][rule]["gap_closed_from_compact"]
+            notes.append(
+                Text(f"From the compact array to search, the policy closes {closed:.1%} and the rule {by_rule:.1%}.")
             )
-        if "wmmse-gs" not in compared["baselines"]:
-            blocks.append(GRID_LEFT_OUT)
-        if self.policy.settings.channel_error_db is not None:
-            blocks.append(Text("The compact array, wmmse-gs and search know the true channel; the others do not."))
-        return blocks
+        if rule != "greedy":
+            notes.append(Text("The greedy rule is left out: it assumes the plain sum-rate, with every user served."))
+        if self.assignment.settings.channel_error_db is not None:
+            notes.append(Text("The compact array and the solvers below it know the true channel; the others do not."))
+        return notes + others
 
     def summary(self, watch: Watch = unwatched) -> Record:
         def design_in(world: World) -> Design:
@@ -104,20 +73,29 @@ class DrawnEvaluation(DrawsEvaluation):
         return super().summary(watch) | designs_in_real_rooms(self.scenario, design_in)
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
-        return super().summary_blocks(record) + real_room_blocks(record)
+        return super().summary_blocks(record) + real_room_blocks(record, self.objective)
 
-    def _rule_rates(self, task: DrawnTask, draws: int) -> dict[str, Floats]:
-        """For `random`, a row for each draw with a column for each placement."""
-        ports, count = task.grid.ports, self.scenario.antennas.count
-        parts: dict[str, list[Floats]] = {"fixed": [], "random": [], "greedy": []}
+    def _task_of_rule(self) -> DrawnTask:
+        """The greedy rule reads the hand-made features, whatever the policy observes."""
+        options = self.task.options.to_dict()
+        shared = EnvOptions.from_dict({name: options[name] for name in options.keys() & DrawnTask.own_options})
+        return DrawnTask(self.scenario, shared, self.assignment.trained_on)
+
+    def _blind_rows(self, draws: int) -> dict[str, Row]:
+        """The fixed array, and random placements."""
+        task, count = self._task_of_rule(), self.scenario.antennas.count
+        ports = task.grid.ports
+        fixed: list[Outcome] = []
+        tries: list[list[Outcome]] = [[] for _ in range(RANDOM_PLACEMENTS)]
         for seeds in self.batches(draws):
             task.reset(seeds)
             rngs = [np.random.default_rng([seed, 1]) for seed in seeds]
-            parts["fixed"].append(task.outcome(np.tile(ports.fixed_array(count), (len(seeds), 1))).rewards)
-            tries = [[ports.random_placement(rng, count) for rng in rngs] for _ in range(RANDOM_PLACEMENTS)]
-            parts["random"].append(np.stack([task.outcome(np.array(each)).rewards for each in tries], axis=1))
-            parts["greedy"].append(task.play(greedy_choice, seeds).rewards)
-        return {name: np.concatenate(values) for name, values in parts.items()}
+            fixed.append(task.outcome(np.tile(ports.fixed_array(count), (len(seeds), 1))))
+            for outcomes in tries:
+                outcomes.append(task.outcome(np.array([ports.random_placement(rng, count) for rng in rngs])))
+        return {"fixed": Row.of_outcomes(fixed), "random": Row.of_tries([Row.of_outcomes(each) for each in tries])}
 
 
-EVALUATION = DrawnEvaluation
+def _decision_seconds(task: DrawnTask, actor: Actor, draws: int) -> float:
+    task.reset(EVALUATION[: min(draws, _TIMED_DRAWS)])
+    return timed(lambda observed: task.place(actor, observed), task.observed)[1]

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from algorithms.classical import search, solve, wmmse_gs
-from fas_env.errors import InputError
+from algorithms.classical.baselines import TooSlow
 from fas_env.link.design import Design
-from fas_lab.evaluation.base import Evaluation, Record, Watch, unwatched
-from fas_lab.evaluation.display import Block, Table, Text, design_blocks
+from fas_lab.evaluation.base import Evaluation, Watch, unwatched
+from fas_lab.evaluation.comparison import Record, comparison_table
+from fas_lab.evaluation.display import Block, Text, design_blocks, number
+from fas_lab.evaluation.draws import GRID_LEFT_OUT
 from fas_lab.evaluation.real_rooms import design_in_real_rooms, real_room_blocks
 
-GRID_LEFT_OUT = Text("wmmse-gs is left out: it has too many combinations to go through quickly.")
 _QUICK_GRID_S = 5.0
 _QUICK_RANDOM_S, _TIMED_SAMPLES = 2.0, 2000
 
@@ -25,14 +26,11 @@ class DesignEvaluation(Evaluation):
         return self.result()
 
     def comparison_blocks(self, compared: Mapping[str, Any]) -> list[Block]:
-        return design_blocks(Design.from_dict(compared))
+        return design_blocks(Design.from_dict(compared), self.objective)
 
     def summary(self, watch: Watch = unwatched) -> Record:
-        rates = {"search": self.reference_rate()}
-        with contextlib.suppress(InputError):
-            rates["wmmse-gs"] = wmmse_gs(self.scenario, _QUICK_GRID_S).sum_rate
-        rates["untrained"] = self.policy.untrained().design().sum_rate
-        return {"baselines": rates} | design_in_real_rooms(self.scenario, self.policy.design())
+        values = self.classical_values() | {"untrained": self.untrained_value()}
+        return {"baselines": values} | design_in_real_rooms(self.scenario, self.policy.design())
 
     def at_equal_samples(self, env_steps: int) -> Record:
         """The best of as many random placements as the training had episodes, where that is found quickly."""
@@ -41,36 +39,45 @@ class DesignEvaluation(Evaluation):
         solve(self.scenario, "random", seed, samples=_TIMED_SAMPLES)
         if (time.thread_time() - started) * samples / _TIMED_SAMPLES > _QUICK_RANDOM_S:
             return {"random_search": {"samples": samples}}
-        rate = solve(self.scenario, "random", seed, samples=samples).sum_rate
-        return {"random_search": {"samples": samples, "sum_rate": rate}}
+        design = solve(self.scenario, "random", seed, samples=samples)
+        return {"random_search": {"samples": samples, "value": design.value, "sum_rate": design.sum_rate}}
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
-        baselines = record["baselines"]
-        rates = {f"{self.policy.settings.algo.upper()} policy": record["sum_rate"]}
+        baselines, settings = record["baselines"], self.policy.settings
+        kind = "table" if (settings.network or self.policy.task().network) == "table" else "policy"
+        values = {f"{settings.algo.upper()} {kind}": record["value"]}
         if "best_seen" in record:
-            rates["best seen in training"] = record["best_seen"]["sum_rate"]
-        if "reference_sum_rate" in record:
-            rates["PPO Init."] = record["reference_sum_rate"]
-        rates |= baselines
+            values["best seen in training"] = record["best_seen"]["value"]
+        if "reference_value" in record:
+            values["PPO Init."] = record["reference_value"]
+        values |= baselines
         notes = [] if "wmmse-gs" in baselines else [GRID_LEFT_OUT]
-        if "sum_rate" in (random := record["random_search"]):
-            rates["random, equal samples"] = random["sum_rate"]
+        if "value" in (random := record["random_search"]):
+            values["random, equal samples"] = random["value"]
         else:
             command = f"fas solve --method random --set samples={random['samples']}"
             notes.append(Text(f"Random search at equal samples is left out for its time; `{command}` gives it."))
-        rows = [
-            [name, f"{rate:.3f}", f"{rate / baselines['search']:.2%}" if baselines["search"] else ""]
-            for name, rate in rates.items()
-        ]
-        return [
-            *self.comparison_blocks(record),
-            Table(["method", "bps/Hz", "of search"], rows),
-            *notes,
-            *real_room_blocks(record),
-        ]
+        return [*self.comparison_blocks(record), self.table(values), *notes, *real_room_blocks(record, self.objective)]
 
-    def reference_rate(self) -> float:
-        return search(self.scenario).sum_rate
+    def table(self, values: Mapping[str, float]) -> Block:
+        """Each method's value, and its share of search's where both are above 0."""
+        best = values["search"]
+        records = {
+            name: {"value": value, "share": value / best if value >= 0 < best else None}
+            for name, value in values.items()
+        }
+        columns = {"value": (self.objective.unit or "value", number), "share": ("of search", "{:.2%}".format)}
+        return comparison_table("method", records, columns)
 
+    def untrained_value(self) -> float:
+        return self.policy.untrained().design().value
 
-EVALUATION = DesignEvaluation
+    def reference_value(self) -> float:
+        return search(self.scenario).value
+
+    def classical_values(self) -> dict[str, float]:
+        """Search, and the grid where that is quick."""
+        values = {"search": self.reference_value()}
+        with contextlib.suppress(TooSlow):
+            values["wmmse-gs"] = wmmse_gs(self.scenario, _QUICK_GRID_S).value
+        return values

@@ -1,5 +1,6 @@
 """What is left of a design from the plan, in real rooms that are only roughly like it."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,12 +11,11 @@ from fas_env.channels.plane_waves import complex_normal
 from fas_env.channels.source import World
 from fas_env.channels.traced import TracedSource
 from fas_env.channels.uncertainty import DEFAULT_UNCERTAINTY, Uncertainty
-from fas_env.link.beamforming import user_rates
 from fas_env.link.design import Design
-from fas_env.link.noisy_csi import noisy_sum_rates
-from fas_env.link.wmmse import wmmse_shares
+from fas_env.objectives.objective import Objective
 from fas_env.scenario import Scenario
-from fas_lab.evaluation.display import Block, Text
+from fas_env.seeds import EVALUATION
+from fas_lab.evaluation.display import Block, Text, number, with_unit
 
 _ROOMS, _FEWEST_ROOMS = 200, 10
 _WORK = 20_000  # Rooms times a rough count of what tracing one costs, so that a large building takes seconds.
@@ -29,7 +29,7 @@ def design_in_real_rooms(scenario: Scenario, design: Design) -> dict[str, Any]:
 
 
 def designs_in_real_rooms(scenario: Scenario, design_in: Callable[[World], Design]) -> dict[str, Any]:
-    """Mean sum-rates over real rooms, in bps/Hz.
+    """The objective's means over real rooms.
 
     Args:
         scenario: Its `uncertainty` says how the rooms are drawn. Without one, the walls are 1 cm off.
@@ -37,9 +37,9 @@ def designs_in_real_rooms(scenario: Scenario, design_in: Callable[[World], Desig
 
     Returns:
         Nothing for a scenario with no room. Otherwise, under `uncertainty`, that section's keys, `draws`, and the
-        rates `printed_beams`, `pilot_beams` (WMMSE with perfect CSI at the design's positions) and `fixed_array`
+        values `printed_beams`, `pilot_beams` (with perfect CSI at the design's positions) and `fixed_array`
         (the same for antennas spread evenly). The last two also come with the endings `_30db` and `_20db`, for
-        beams from one pilot with that SNR.
+        beams from one pilot with that SNR. An objective with no beams has only those two.
     """
     source = scenario.source
     if not isinstance(source, TracedSource):
@@ -52,49 +52,53 @@ def designs_in_real_rooms(scenario: Scenario, design_in: Callable[[World], Desig
         ports.points[ports.fixed_array(count)] if count <= ports.capacity else scenario.aperture.spread_positions(count)
     )
     spread = ports.points[:: math.ceil(len(ports) / _GAIN_PORTS)]
-    channels, mean_gains, beams = [], [], []
-    for seed in range(draws):
+    channels, mean_gains, designs = [], [], []
+    for seed in EVALUATION[:draws]:
         rng = np.random.default_rng(seed)
         planned = plan.draw(rng)
         assert planned.receivers is not None
-        design = design_in(planned)
+        designs.append(design_in(planned))
         world = real.world_of(planned.receivers, rng)
-        channels.append(world.channels(np.stack([design.positions, array])))
+        channels.append(world.channels(np.stack([designs[-1].positions, array])))
         mean_gains.append(np.mean(abs(world.channels(spread)) ** 2, axis=-1, keepdims=True))
-        beams.append(design.beams)
-    at_design, at_array = np.moveaxis(np.array(channels), 1, 0)
-    rates = {
-        "printed_beams": user_rates(at_design, np.array(beams), scenario.noise_w).sum(axis=-1),
-        "pilot_beams": wmmse_shares(at_design, scenario.power_w, scenario.noise_w)[1],
-        "fixed_array": wmmse_shares(at_array, scenario.power_w, scenario.noise_w)[1],
+    objective, (at_design, at_array) = scenario.objective, np.moveaxis(np.array(channels), 1, 0)
+    cases = {
+        "pilot_beams": (at_design, np.array([design.positions for design in designs])),
+        "fixed_array": (at_array, np.tile(array, (draws, 1, 1))),
     }
-    noise = complex_normal(np.random.default_rng(draws), at_design.shape)  # The rooms have the seeds below.
-    for snr_db in _PILOT_SNRS_DB:
-        errors = np.array(mean_gains) * 10 ** (-snr_db / 10)
-        for name, truth in (("pilot_beams", at_design), ("fixed_array", at_array)):
-            rates[f"{name}_{snr_db}db"] = noisy_sum_rates(truth, noise, errors, scenario.power_w, scenario.noise_w)
-    means = {name: float(values.mean()) for name, values in rates.items()}
+    values = {name: objective.values(objective.scaled(truth), positions) for name, (truth, positions) in cases.items()}
+    if objective.has_beams:
+        beams = np.array([design.beams for design in designs])
+        values["printed_beams"] = objective.assess(*cases["pilot_beams"], beams)[0]
+        noise = complex_normal(np.random.default_rng(draws), at_design.shape)  # The rooms have the seeds below.
+        for snr_db, (name, (truth, positions)) in itertools.product(_PILOT_SNRS_DB, cases.items()):
+            errors = np.array(mean_gains) * 10 ** (-snr_db / 10)
+            # What the estimate misses acts as further noise.
+            estimate = (truth + np.sqrt(errors) * noise) / np.sqrt(scenario.noise_w / scenario.power_w + errors)
+            values[f"{name}_{snr_db}db"] = objective.assess(truth, positions, objective.beams_in_watts(estimate))[0]
+    means = {name: float(each.mean()) for name, each in values.items()}
     return {"uncertainty": uncertainty.to_dict() | {"draws": draws} | means}
 
 
-def real_room_blocks(record: Mapping[str, Any]) -> list[Block]:
+def real_room_blocks(record: Mapping[str, Any], objective: Objective) -> list[Block]:
     """The line on a record's `uncertainty`, if it has one."""
-    if not (rates := record.get("uncertainty")):
+    if not (values := record.get("uncertainty")):
         return []
-    uncertainty = Uncertainty(**{key: value for key, value in rates.items() if key in Uncertainty.model_fields})
-    return [
-        Text(
-            f"In {rates['draws']} real rooms ({_describe(uncertainty)}): {rates['printed_beams']:.1f} bps/Hz "
-            f"with the plan's beams, {_by_csi(rates, 'pilot_beams')}. "
-            f"A fixed array has {_by_csi(rates, 'fixed_array')}."
+    uncertainty = Uncertainty(**{key: value for key, value in values.items() if key in Uncertainty.model_fields})
+    if objective.has_beams:
+        planned = with_unit(number(values["printed_beams"], 1), objective)
+        own, array = (
+            f"{planned} with the plan's beams, {_by_csi(values, 'pilot_beams')}",
+            _by_csi(values, "fixed_array"),
         )
-    ]
+    else:
+        own, array = (with_unit(number(values[name], 1), objective) for name in ("pilot_beams", "fixed_array"))
+    return [Text(f"In {values['draws']} real rooms ({_describe(uncertainty)}): {own}. A fixed array has {array}.")]
 
 
-def _by_csi(rates: Mapping[str, Any], name: str) -> str:
-    """A stored record may have the rate with perfect CSI alone."""
-    noisy = [f"{rates[key]:.1f} with a {db} dB pilot" for db in _PILOT_SNRS_DB if (key := f"{name}_{db}db") in rates]
-    return ", ".join([f"{rates[name]:.1f} with perfect CSI", *noisy])
+def _by_csi(values: Mapping[str, Any], name: str) -> str:
+    noisy = (f"{number(values[f'{name}_{db}db'], 1)} with a {db} dB pilot" for db in _PILOT_SNRS_DB)
+    return ", ".join([f"{number(values[name], 1)} with perfect CSI", *noisy])
 
 
 def _describe(uncertainty: Uncertainty) -> str:

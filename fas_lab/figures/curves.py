@@ -17,16 +17,16 @@ _POINTS = 250
 _LONGEST_LABEL = 70
 
 
-def training_figure(curves: Curves, search_rate: float | None) -> Figure:
+def training_figure(curves: Curves, search_value: float | None, y_label: str) -> Figure:
     columns = 1 if max(map(len, curves)) > 45 else 2
     figure = Figure(figsize=(11, 4.2 + 0.22 * (len(curves) + 1) / columns), dpi=120, layout="constrained")
     panels = figure.subplots(1, 2)
-    titles = {"sum_rate": "Deterministic policy", "reward_mean": "Mean of the sampled episodes"}
+    titles = {"value": "Deterministic policy", "reward_mean": "Mean reward of the sampled episodes"}
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
-        draw_curves(axes, curves, column)
+        draw_curves(axes, curves, column, y_label=y_label)
         axes.set_title(title, loc="left")
-        if search_rate is not None:
-            axes.axhline(search_rate, color="black", linestyle=":", linewidth=1, label="search")
+        if search_value is not None:
+            axes.axhline(search_value, color="black", linestyle=":", linewidth=1, label="search")
     legend = figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=columns)
     legend.set_frame_on(False)
     for text in legend.get_texts():
@@ -34,11 +34,13 @@ def training_figure(curves: Curves, search_rate: float | None) -> Figure:
     return figure
 
 
-def draw_curves(axes: Axes, curves: Curves, column: str, over: str = "env_steps") -> None:
+def draw_curves(
+    axes: Axes, curves: Curves, column: str, over: str = "env_steps", y_label: str = "sum-rate (bps/Hz)"
+) -> None:
     """The mean over the seeds that got as far, in a band from the worst to the best."""
     for index, (label, tables) in enumerate(curves.items()):
         # The PPO start has no iterations of its own.
-        own = [table.filter(pc.field(over) > 0) for table in tables]
+        own = [table.filter(pc.field(over) > 0) if over == "iteration" else table for table in tables]
         if not (seeds := [(table[over].to_numpy(), table[column].to_numpy()) for table in own if len(table)]):
             continue
         longest = max((steps for steps, _ in seeds), key=lambda steps: steps[-1])
@@ -47,7 +49,8 @@ def draw_curves(axes: Axes, curves: Curves, column: str, over: str = "env_steps"
         colour, marker = f"C{index % 10}", "o" if len(grid) == 1 else None
         axes.plot(grid, np.nanmean(values, axis=0), color=colour, lw=1.3, marker=marker, label=label[:_LONGEST_LABEL])
         axes.fill_between(grid, np.nanmin(values, axis=0), np.nanmax(values, axis=0), color=colour, alpha=0.18, lw=0)
-    axes.set(xlabel=over.replace("_", " "), ylabel="sum-rate (bps/Hz)")
+    axes.set_xlabel(over.replace("_", " "))
+    axes.set_ylabel(y_label, parse_math=False)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.spines[["top", "right"]].set_visible(False)

@@ -14,6 +14,7 @@ from fas_env.channels.tracing.heights import has_heights
 from fas_env.channels.tracing.tracer import Tracer
 from fas_env.link.design import Design
 from fas_env.scenario import Scenario
+from fas_lab.evaluation.display import heading, number, with_unit
 from fas_lab.figures.room import ANTENNA, GRID, draw_room, receiver_colour, zoom_in
 from fas_lab.figures.side_view import draw_side_view
 
@@ -46,9 +47,11 @@ def design_figure(scenario: Scenario, design: Design, world: World | None = None
     above = figure.add_subplot(left)
     draw_from_above(above, scenario, design.positions, world.receivers)
     carrier = f" at {scenario.frequency_ghz:g} GHz" if scenario.frequency_ghz else ""
-    above.set_title(f"Sum-rate {design.sum_rate:.3f} bps/Hz{carrier}", loc="left")
+    worth = with_unit(f"{heading(scenario.objective)} {number(design.value)}", scenario.objective)
+    above.set_title(worth + carrier, loc="left", parse_math=False)
     gains_db = decibels(world.channels(ports.points))
-    labels = [f"receiver {k}: {rate:.2f} bps/Hz" for k, rate in enumerate(design.rates, 1)]
+    rates = [""] * len(gains_db) if design.rates is None else [f": {rate:.2f} bps/Hz" for rate in design.rates]
+    labels = [f"receiver {k}{rate}" for k, rate in enumerate(rates, 1)]
     if not is_surface:
         _draw_along(figure.add_subplot(right), ports, gains_db, design.positions, labels)
         figure.legend(loc="outside lower center", ncols=5, frameon=False)

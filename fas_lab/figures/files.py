@@ -27,7 +27,10 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
 def rendered(figure: "Figure", suffix: str = ".png") -> bytes:
     content = io.BytesIO()
-    with warnings.catch_warnings():
+    import matplotlib
+
+    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+    with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A user's name in another script.
         figure.savefig(content, format=suffix[1:])
     return content.getvalue()

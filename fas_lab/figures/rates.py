@@ -1,10 +1,9 @@
-"""Sum-rate over a swept number, in the size and style of a paper's figure."""
+"""An objective over a swept number, in the size and style of a paper's figure."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -20,7 +19,7 @@ _LOGARITHMIC_RATIO = 19
 
 @dataclass(frozen=True)
 class RateLine:
-    """Rates in bps/Hz, each (n,), with the ends of their error bars.
+    """Values, each (n,), with the ends of their error bars.
 
     Attributes:
         x: The swept number, ascending. None for a method that does not depend on it, which has one rate.
@@ -33,7 +32,7 @@ class RateLine:
     high: Floats
 
 
-def rate_plot(lines: Sequence[RateLine], x_label: str, is_sampled: bool, suffix: str = ".png") -> bytes:
+def rate_plot(lines: Sequence[RateLine], x_label: str, y_label: str, is_sampled: bool, suffix: str = ".png") -> bytes:
     """A picture file with a line for each of `lines`. Points that are `is_sampled` at random are not joined."""
     labels = [line.label[:_LONGEST_LABEL] for line in lines]
     columns = min(max(_LONGEST_LABEL // (max(map(len, labels)) + 4), 1), 3)
@@ -54,12 +53,10 @@ def rate_plot(lines: Sequence[RateLine], x_label: str, is_sampled: bool, suffix:
         axes.set_xticks(values, [f"{value:.3g}" if value % 1 else f"{value:g}" for value in values])
         axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     axes.set_xlabel(x_label, parse_math=False)
-    axes.set_ylabel("sum-rate (bps/Hz)")
+    axes.set_ylabel(y_label, parse_math=False)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.3)
     legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
     for text in legend.get_texts():
         text.set_parse_math(False)
-    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        return rendered(figure, suffix)
+    return rendered(figure, suffix)

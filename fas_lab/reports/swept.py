@@ -1,4 +1,4 @@
-"""A sweep's rates over each number that it varies, with a line for each method."""
+"""A sweep's values over each number that it varies, with a line for each method."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fas_env.apertures.registry import APERTURES
+from fas_env.objectives.objective import Objective
+from fas_lab.evaluation.display import axis_label
 from fas_lab.figures.rates import MOST_LINES, RateLine, rate_plot
 from fas_lab.sweeps.naming import describe, value_text
 from fas_lab.sweeps.plan import Plan, Trial
@@ -34,13 +36,20 @@ class SweptRates:
     key: str
     lines: list[RateLine]
     is_sampled: bool
+    objective: Objective
 
     def picture(self, suffix: str = ".png") -> bytes:
-        return rate_plot(self.lines[:MOST_LINES], _LABELS.get(self.key, self.key), self.is_sampled, suffix)
+        return rate_plot(
+            self.lines[:MOST_LINES],
+            _LABELS.get(self.key, self.key),
+            axis_label(self.objective),
+            self.is_sampled,
+            suffix,
+        )
 
 
 def swept_rates(plan: Plan, standings: Sequence[Standing]) -> list[SweptRates]:
-    """One for each swept number that has finished trials at two values or more."""
+    """One for each swept number that has finished trials at two values or more. `standings` share an objective."""
     trials = {trial.name: trial for trial in plan.trials}
     finished = [(trials[entry.trials[0]["trial"]], entry) for entry in standings if entry.finished]
     plots = []
@@ -53,12 +62,14 @@ def swept_rates(plan: Plan, standings: Sequence[Standing]) -> list[SweptRates]:
         if len(set(numbers) - {None}) < 2 or has_other_values:
             continue
         apart = _keys_that_part_lines(plan, key)
+        if len({repr(trial.values.get("objective")) for trial, _ in finished}) == 1:
+            apart = [other for other in apart if other != "objective"]
         points: dict[tuple[str, bool], list[tuple[float | None, Standing]]] = {}
         for number, (trial, entry) in zip(numbers, finished, strict=True):
-            identity = repr([trial.settings.algo, *(trial.values[other] for other in apart)])
+            identity = repr([trial.settings.algo, plan.recipe_of(trial), *(trial.values[other] for other in apart)])
             points.setdefault((identity, number is None), []).append((number, entry))
-        lines = [_line(_label(trials[group[0][1].trials[0]["trial"]], apart), group) for group in points.values()]
-        plots.append(SweptRates(key, lines, key in plan.spec.get("sample", {})))
+        lines = [_line(_label(plan, trials[group[0][1].trials[0]["trial"]], apart), group) for group in points.values()]
+        plots.append(SweptRates(key, lines, key in plan.spec.get("sample", {}), plan.objective_of(finished[0][0])))
     return plots
 
 
@@ -85,19 +96,21 @@ def _keys_that_part_lines(plan: Plan, key: str) -> list[str]:
     return [other for other in plan.axes if other not in (key, "algo") and not follows(other)]
 
 
-def _label(trial: Trial, keys: Sequence[str]) -> str:
+def _label(plan: Plan, trial: Trial, keys: Sequence[str]) -> str:
     names = [value_text(trial.values[key]) for key in keys if key == "scenario"]
     others = describe({key: trial.values[key] for key in keys if key != "scenario"})
     algo = trial.settings.algo.upper() if trial.training else trial.settings.algo
+    if trial.training and "recipe" not in keys and len(set(map(plan.recipe_of, plan.trials)) - {None}) > 1:
+        algo += f" ({plan.recipe_of(trial)})"
     return ", ".join([algo, *names, *([others] if others else [])])
 
 
 def _line(label: str, points: Sequence[tuple[float | None, Standing]]) -> RateLine:
-    """A bar spans the seeds' rates, with their 95 % intervals where a rate is a mean over draws."""
+    """A bar spans the seeds' values, with their 95 % intervals where a value is a mean over draws."""
     numbers, entries = zip(*sorted(points, key=lambda point: point[0] or 0), strict=True)
 
     def ends(rows: Sequence[Mapping[str, Any]], column: str) -> list[float]:
-        return [row["sum_rate"] if row[column] is None else row[column] for row in rows]
+        return [row["value"] if row[column] is None else row[column] for row in rows]
 
     return RateLine(
         label,

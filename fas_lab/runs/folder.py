@@ -14,9 +14,9 @@ import filelock
 
 from algorithms import storage
 from algorithms.settings import RESOURCE_SETTINGS, Settings
-from fas_env.envs.registry import problem_of, task_class
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
+from fas_lab.runs.results import read_training_result
 from fas_lab.storage.faults import exists, names_in, retried, storage_errors
 from fas_lab.storage.output import require_empty, write_bytes
 from fas_lab.storage.records import differences, read_record, write_record
@@ -60,8 +60,7 @@ class RunFolder:
 
     def resumed(self, scenario: Scenario, settings: Settings) -> "RunFolder":
         """This run with the resources of `settings`. Any other difference is an error."""
-        before = self.scenario.to_dict() | self.settings.to_dict()
-        after = scenario.to_dict() | settings.to_dict()
+        before, after = _inputs(self.scenario, self.settings), _inputs(scenario, settings)
         changes = differences(before, after | {key: before[key] for key in RESOURCE_SETTINGS})
         if changes:
             raise InputError(
@@ -96,7 +95,7 @@ class RunFolder:
     def result(self) -> dict[str, Any] | None:
         """What the finished run gave, or None while it is unfinished."""
         file = self.path / RESULT_FILE
-        return read_result(file, self.scenario) if exists(file) else None
+        return read_training_result(file, self.scenario) if exists(file) else None
 
     def write_result(self, result: Mapping[str, Any]) -> None:
         write_record(self.path / RESULT_FILE, result)
@@ -131,13 +130,6 @@ class RunFolder:
         return None, damaged
 
 
-def read_result(file: Path, scenario: Scenario) -> dict[str, Any]:
-    """The result of a training on `scenario`. One that lacks what its task gives is an `InputError`."""
-    ends_in_design = task_class(problem_of(scenario)).ends_in_design
-    own = ("rates", "positions", "beams", "best_seen") if ends_in_design else ("interval", "draws")
-    return read_record(file, "sum_rate", "env_steps", "seconds", *own)
-
-
 @contextlib.contextmanager
 def locked(file: Path, busy: str, wait_s: float = 0) -> Iterator[None]:
     """Holds a lock on `file`, or raises `InputError(busy)`. A killed process holds no lock."""
@@ -152,6 +144,12 @@ def locked(file: Path, busy: str, wait_s: float = 0) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _inputs(scenario: Scenario, settings: Settings) -> dict[str, Any]:
+    """With the names that an early run did not store."""
+    names = {"recipe": settings.recipe_name(scenario), "task": settings.task_name(scenario)}
+    return {"objective": scenario.objective.to_dict()} | scenario.to_dict() | settings.to_dict() | names
 
 
 def _versions() -> dict[str, str]:

@@ -10,6 +10,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from fas_env.objectives.objective import Objective
+from fas_env.objectives.registry import SUM_RATE
+from fas_lab.evaluation.display import axis_label
 from fas_lab.storage.faults import storage_errors
 
 TAGS = {
@@ -25,7 +28,17 @@ TAGS = {
 SCHEMA = pa.schema(
     [("env_steps", pa.int64()), ("iteration", pa.int64()), ("phase", pa.string()), ("seconds", pa.float64())]
     + [(name, pa.float64()) for name in TAGS]
+    + [("value", pa.float64()), ("objective", pa.string()), ("unit", pa.string())]
 )
+
+
+def upgraded_metrics(table: pa.Table) -> pa.Table:
+    """Metrics of any release with today's columns. Those from before objectives are of the sum-rate."""
+    columns = {name: table[name] for name in table.column_names}
+    if "value" not in columns:
+        names = {"objective": SUM_RATE.name, "unit": SUM_RATE.unit}
+        columns |= {"value": columns["sum_rate"]} | {key: pa.repeat(text, len(table)) for key, text in names.items()}
+    return pa.table([columns.get(field.name, pa.nulls(len(table), field.type)) for field in SCHEMA], SCHEMA)
 
 
 class EventLog:
@@ -35,8 +48,9 @@ class EventLog:
     `SummaryWriter` dies of one, and then every later call waits for it.
     """
 
-    def __init__(self, folder: Path, earlier_rows: Iterable[Mapping[str, Any]]) -> None:
+    def __init__(self, folder: Path, objective: Objective, earlier_rows: Iterable[Mapping[str, Any]]) -> None:
         """Replaces the folder's events by `earlier_rows`, since a killed run's events are ahead of or behind them."""
+        self._tags = TAGS if objective.is_sum_rate else {"value": f"objective/{axis_label(objective)}"} | TAGS
         self._path = folder / f"events.out.tfevents.{int(time.time())}.{socket.gethostname()}"
         with storage_errors("write", self._path):
             for stale in folder.glob("events.out.tfevents.*"):
@@ -47,14 +61,16 @@ class EventLog:
             self.add(row)
 
     def add(self, row: Mapping[str, Any]) -> None:
-        values = [{"tag": tag, "simple_value": row[name]} for name, tag in TAGS.items() if row.get(name) is not None]
+        values = [
+            {"tag": tag, "simple_value": row[name]} for name, tag in self._tags.items() if row.get(name) is not None
+        ]
         self._append(step=row["env_steps"], summary={"value": values})
 
     def add_hyperparameters(self, values: Mapping[str, float | str]) -> None:
         """Makes this run a row of the HParams tab, beside its latest metrics."""
         from tensorboardX.summary import hparams
 
-        experiment, session, _ = hparams(dict(values), dict.fromkeys(TAGS.values(), 0))
+        experiment, session, _ = hparams(dict(values), dict.fromkeys(self._tags.values(), 0))
         for summary in (experiment, session):
             self._append(summary=summary)
 

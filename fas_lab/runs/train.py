@@ -1,13 +1,14 @@
 """Runs one training from start or checkpoint to its end."""
 
 import contextlib
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from algorithms.settings import resolve_settings
+from algorithms.settings import Settings, recipe_notice, resolve_settings
 from fas_env.channels.own import OwnSourceKeys
 from fas_env.inputs.home import user_path
 from fas_env.scenario import Scenario, load_scenario
@@ -19,6 +20,7 @@ from fas_lab.cluster.waiting import explained_if_slow
 from fas_lab.process.signals import stop_requests
 from fas_lab.process.state import caller_state_kept, python_generator_kept
 from fas_lab.runs.folder import RunFolder
+from fas_lab.runs.results import below_untrained
 from fas_lab.storage.faults import advising
 
 if TYPE_CHECKING:
@@ -44,19 +46,22 @@ def train(
         out: The run folder, which must be new or empty unless `resume` is set.
         resume: Whether to go on with the run in `out`.
         address: A Ray cluster, as for `ray_session`.
-        **settings: Those of `fas train --set`, with `algo` and `seed`.
+        **settings: Those of `fas train --set`, with `algo`, `seed` and `recipe`. A call that names no recipe
+            says on stderr which one it got.
 
     Returns:
-        What the run's result.json holds, such as `sum_rate` in bps/Hz, `env_steps` and `seconds`.
+        What the run's result.json holds, such as `objective`, `value`, `sum_rate`, `env_steps` and `seconds`.
     """
     loaded = load_scenario(scenario)
     if resume:
         run = RunFolder.open(user_path(out))
-        # The default action may have changed since the run began.
-        resolved = resolve_settings(loaded, {"action": run.settings.action} | settings)
+        # What is left out stays as the run began, since the defaults may have changed.
+        resolved = Settings.from_dict(run.settings.to_dict() | settings)
         return complete(run.resumed(loaded, resolved), address)
     with _creating:
         run = RunFolder.create(user_path(out), loaded, resolve_settings(loaded, settings))
+    if settings.get("recipe") is None:
+        print(recipe_notice(loaded, settings), file=sys.stderr)
     try:
         return complete(run, address)
     except Exception:
@@ -87,7 +92,10 @@ def complete(
             with explained_if_slow(remote, warn):
                 training = Training(run, checkpoint)
             with contextlib.closing(training), advising("when that is put right, go on with --resume"):
-                return _step_to_end(training, on_step)
+                result = _step_to_end(training, on_step)
+    if warning := below_untrained(result):
+        warn(warning)
+    return result
 
 
 @contextlib.contextmanager

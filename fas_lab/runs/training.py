@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from algorithms.configure import algorithm_config
 from algorithms.policies.policy import POLICY_FILE, Policy
+from fas_env.envs.registry import TASKS
 from fas_env.scoring import score
-from fas_lab.evaluation.base import evaluation_of
+from fas_lab.evaluation.registry import evaluation_of
 from fas_lab.runs.folder import RunFolder
 from fas_lab.runs.metrics import SCHEMA, TAGS, EventLog
 from fas_lab.storage.output import write_bytes
@@ -26,10 +27,13 @@ class Training:
         self.rows: list[dict[str, Any]] = []
         self.seconds = 0.0
         """Time spent in iterations, over all resumptions."""
+        objective = run.scenario.objective
+        self._named = {"objective": objective.name, "unit": objective.unit}
         if checkpoint:
             self.algorithm.load_snapshot(checkpoint["algorithm"])
-            self.rows, self.seconds = list(checkpoint["rows"]), checkpoint["seconds"]
-        self.events = EventLog(run.path, self.rows)
+            self.rows = [self._named | {"value": row["sum_rate"]} | row for row in checkpoint["rows"]]
+            self.seconds = checkpoint["seconds"]
+        self.events = EventLog(run.path, objective, self.rows)
         self._saved_at = time.monotonic()
         settings, config = run.settings, self.algorithm.config
         self._iterations = config.schedule_iterations
@@ -55,21 +59,31 @@ class Training:
         result = self.algorithm.train()
         ends_start = result["phase"] != self.algorithm.phase and self.algorithm.has_reference
         if (ends_start or self.is_done) and "deterministic_return" not in result:
-            result["deterministic_return"] = self.algorithm.deterministic_return()
+            result |= self.algorithm.deterministic_results()
         self.seconds += time.perf_counter() - started
         if "deterministic_return" not in result:
             return
         last = self.rows[-1] if self.rows else {"env_steps": 0, "seconds": 0.0}
-        # A return adds up the rewarded steps, and the curves show a rate.
-        result["sum_rate"] = result["deterministic_return"]
-        for name in ("sum_rate", "reward_mean", "reward_max"):
+        # A return adds up the rewarded steps, and the curves show the mean of one.
+        for name in ("deterministic_return", "reward_mean", "reward_max"):
             result[name] /= self._task.rewarded_steps
+        result |= self._worth(result)
         result["steps_per_second"] = (self.env_steps - last["env_steps"]) / (self.seconds - last["seconds"])
         place = {"env_steps": self.env_steps, "iteration": self.algorithm.progress.iteration}
         self.rows.append(
-            place | {"phase": result["phase"], "seconds": self.seconds} | {name: result[name] for name in TAGS}
+            place
+            | {"phase": result["phase"], "seconds": self.seconds}
+            | {name: result[name] for name in (*TAGS, "value")}
+            | self._named
         )
         self.events.add(self.rows[-1])
+
+    def _worth(self, result: Mapping[str, Any]) -> dict[str, float | None]:
+        """The deterministic policy's `value` and `sum_rate`. A user's own task may reward something else."""
+        info, run = result["deterministic_info"], self.run
+        is_built_in = run.settings.task_name(run.scenario) in TASKS.built_in
+        value = result["deterministic_return"] if is_built_in else info["value"]
+        return {"value": value, "sum_rate": value if run.scenario.objective.is_sum_rate else info.get("sum_rate")}
 
     def checkpoint(self) -> dict[str, Any]:
         return {"algorithm": self.algorithm.snapshot(), "rows": self.rows, "seconds": self.seconds}
@@ -89,14 +103,17 @@ class Training:
         """Saves everything and writes the result, which marks the run as finished."""
         self.save()
         scenario, settings = self.run.scenario, self.run.settings
-        result = evaluation_of(self.policy()).result() | {"env_steps": self.env_steps, "seconds": self.seconds}
-        if self._task.ends_in_design:
+        evaluation = evaluation_of(self.policy())
+        result = evaluation.result() | {"env_steps": self.env_steps, "seconds": self.seconds}
+        result |= {"recipe": settings.recipe_name(scenario), "untrained_value": evaluation.untrained_value()}
+        if evaluation.draws is None:
             best = self.algorithm.progress.best_info
-            result["best_seen"] = score(scenario, best["positions"], best["beams"]).to_dict()
+            result["best_seen"] = score(scenario, best["positions"], best.get("beams")).to_dict()
         if settings.algorithm.has_reference:
             reference = Policy(scenario, settings, self.algorithm.reference_weights())
             write_bytes(self.run.reference_file, reference.to_bytes())
-            result["reference_sum_rate"] = evaluation_of(reference).result()["sum_rate"]
+            start = evaluation_of(reference).result()
+            result |= {f"reference_{key}": start[key] for key in ("value", "sum_rate") if key in start}
         self.run.write_result(result)
         return result
 

@@ -12,7 +12,7 @@ from fas_env.inputs.textfile import parse_json, read_text
 from fas_lab.storage.faults import retried
 from fas_lab.storage.output import write_bytes
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_RECORD_BYTES = 128_000_000  # A scenario may embed a channel table.
 _LONGEST_QUOTED_TEXT = 200
 

@@ -1,12 +1,12 @@
 """The settings of a trial whose `algo` is a classical method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from algorithms.classical.registry import METHODS, method_class, method_name
 from algorithms.registry import ALGORITHMS
-from algorithms.settings import Settings
+from algorithms.settings import Judging, Settings
 from fas_env.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -18,16 +18,18 @@ class ClassicalSettings:
     algo: str
     seed: int
     method: "Method"
+    judging: Judging = field(default_factory=Judging)
 
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> Self:
         """Takes its own from a sweep's `given` settings, and passes over those of trainings and other methods."""
         kind = method_class(given["algo"])
         own = {key: value for key, value in given.items() if key in kind.model_fields}
-        return cls(str(method_name(given["algo"])), given.get("seed", 0), kind.from_dict(own))
+        judging = Judging.from_dict({key: value for key, value in given.items() if key in Judging.model_fields})
+        return cls(str(method_name(given["algo"])), given.get("seed", 0), kind.from_dict(own), judging)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"algo": self.algo, "seed": self.seed} | self.method.to_dict()
+        return {"algo": self.algo, "seed": self.seed} | self.method.to_dict() | self.judging.to_dict()
 
 
 TrialSettings = Settings | ClassicalSettings
@@ -62,4 +64,8 @@ def setting_values(settings: TrialSettings) -> dict[str, Any]:
     """All of its settings as plain data, with None for those that are unset."""
     if isinstance(settings, Settings):
         return settings.model_dump(mode="json")
-    return {"algo": settings.algo, "seed": settings.seed} | settings.method.model_dump(mode="json")
+    return (
+        {"algo": settings.algo, "seed": settings.seed}
+        | settings.method.model_dump(mode="json")
+        | settings.judging.to_dict()
+    )

@@ -1,6 +1,7 @@
 """Tune's ASHA, with rungs at shares of each trial's own length, and a memory that survives a resumption."""
 
 import math
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,38 +22,43 @@ def rung_iterations(asha: Asha, scenario: Scenario, settings: Settings) -> list[
 class EarlyStopping(FIFOScheduler):
     """Judges the results that name a `rung`. It knows trials by name, as Tune's ids change on resuming."""
 
-    def __init__(self, asha: Asha) -> None:
+    def __init__(self, asha: Asha, objectives: Mapping[str, str]) -> None:
+        """`objectives` has each trial's by name. A trial competes only with those of the same."""
         super().__init__()
-        self._factor = asha.reduction_factor
-        self._asha = ASHAScheduler(
-            "place",
-            "sum_rate",
-            "max",
-            max_t=self._factor ** (len(asha.rungs) - 0.5),
-            reduction_factor=self._factor,
-            stop_last_trials=False,
-        )
+        self._factor, self._objectives = asha.reduction_factor, objectives
+        self._contests = {
+            objective: ASHAScheduler(
+                "place",
+                "value",
+                "max",
+                max_t=self._factor ** (len(asha.rungs) - 0.5),
+                reduction_factor=self._factor,
+                stop_last_trials=False,
+            )
+            for objective in set(objectives.values())
+        }
 
-    def judge(self, name: str, rung: int, sum_rate: float) -> str:
-        if math.isnan(sum_rate):
+    def judge(self, name: str, rung: int, value: float) -> str:
+        if math.isnan(value):
             return self.CONTINUE
         trial: Any = SimpleNamespace(trial_id=name)
         controller: Any = None
-        self._asha.on_trial_add(controller, trial)
-        return self._asha.on_trial_result(controller, trial, {"place": self._factor**rung, "sum_rate": sum_rate})
+        contest = self._contests[self._objectives[name]]
+        contest.on_trial_add(controller, trial)
+        return contest.on_trial_result(controller, trial, {"place": self._factor**rung, "value": value})
 
     def recall(self, name: str, rungs: list[int], curve: pa.Table, was_stopped: bool) -> None:
         """Enters what a trial scored before the sweep was resumed."""
-        iterations, rates = curve["iteration"].to_numpy(), curve["sum_rate"].to_numpy()
+        iterations, values = curve["iteration"].to_numpy(), curve["value"].to_numpy()
         for rung, iteration in enumerate(rungs):
-            before = rates[iterations <= iteration]
+            before = values[iterations <= iteration]
             # A stopped trial's last row may be short of its last rung, if it is not evaluated at each iteration.
-            if len(before) and (was_stopped or len(before) < len(rates)):
+            if len(before) and (was_stopped or len(before) < len(values)):
                 self.judge(name, rung, before[-1])
-            if len(before) == len(rates):
+            if len(before) == len(values):
                 break
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         if "rung" not in result:
             return self.CONTINUE
-        return self.judge(trial.config["job"].trial.name, result["rung"], result["sum_rate"])
+        return self.judge(trial.config["job"].trial.name, result["rung"], result["value"])

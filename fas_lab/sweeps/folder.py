@@ -11,7 +11,8 @@ from fas_env.errors import InputError
 from fas_env.inputs.schema import Count, Model
 from fas_env.scenario import Scenario
 from fas_lab.runs.folder import METRICS_FILE, RESULT_FILE, RUN_FILE
-from fas_lab.runs.metrics import SCHEMA
+from fas_lab.runs.metrics import SCHEMA, upgraded_metrics
+from fas_lab.runs.results import read_result
 from fas_lab.storage.records import read_record, write_record
 from fas_lab.storage.store import Store
 from fas_lab.storage.tables import read_table
@@ -29,7 +30,7 @@ class TrialState:
     status: str = "waiting"
     """waiting, unfinished, running, finished, stopped (by ASHA) or failed."""
     numbers: dict[str, Any] = field(default_factory=dict)
-    """`sum_rate`, `env_steps`, `seconds`, and what else is known of it."""
+    """`value`, `env_steps`, `seconds`, and what else is known of it."""
     error: str | None = None
 
     @property
@@ -127,7 +128,7 @@ class SweepFolder:
         names = self.store.names(self.place(trial, ""))
         if RESULT_FILE in names:
             with self.store.reading(self.place(trial, RESULT_FILE)) as file:
-                numbers = result_numbers(read_record(file, "sum_rate", "env_steps", "seconds"), file)
+                numbers = result_numbers(read_result(file), file)
             self._curve(trial)
             return TrialState("finished", numbers)
         ending: dict[str, Any] = {"status": "unfinished" if RUN_FILE in names else "waiting", "error": None}
@@ -137,28 +138,33 @@ class SweepFolder:
             if ending["status"] != "stopped":
                 return TrialState("failed", error=str(ending["error"]))
         curve = self._curve(trial) if METRICS_FILE in names else SCHEMA.empty_table()
-        last = curve.select(["sum_rate", "env_steps", "seconds"]).slice(max(len(curve) - 1, 0)).to_pylist()
+        last = (
+            curve.select(["value", "unit", "sum_rate", "env_steps", "seconds"])
+            .slice(max(len(curve) - 1, 0))
+            .to_pylist()
+        )
         return TrialState(ending["status"], last[0] if last else {})
 
     def _curve(self, trial: Trial) -> pa.Table:
         with self.store.reading(self.place(trial, METRICS_FILE)) as file:
-            table = read_table(file, "metrics")
-        # Columns that a later release added are empty in an earlier release's runs.
-        known = table.column_names
-        return pa.table([table[f.name] if f.name in known else pa.nulls(len(table), f.type) for f in SCHEMA], SCHEMA)
+            return upgraded_metrics(read_table(file, "metrics"))
 
 
 def result_numbers(result: dict[str, Any], source: object) -> dict[str, Any]:
     """The plain numbers of a run's result."""
-    names = ("sum_rate", "env_steps", "seconds", "reference_sum_rate", "quick_sum_rate", "percentile_5")
+    means = (prefix + name for prefix in ("", "reference_", "quick_") for name in ("value", "sum_rate"))
+    names = (*means, "untrained_value", "env_steps", "seconds", "percentile_5", "outage")
     numbers = {name: result[name] for name in names if name in result}
     if isinstance(best := result.get("best_seen"), dict):
-        numbers["best_seen_sum_rate"] = best.get("sum_rate")
+        numbers["best_seen_value"] = best.get("value")
+        numbers |= {"best_seen_sum_rate": best["sum_rate"]} if "sum_rate" in best else {}
     if isinstance(interval := result.get("interval"), list):
         numbers |= dict(zip(("interval_low", "interval_high"), interval, strict=False))
-    if not all(isinstance(value, int | float) and abs(value) < 1e18 for value in numbers.values()):
+    if not all(isinstance(value, int | float) and abs(value) < 1e300 for value in numbers.values()) or not (
+        abs(numbers["env_steps"]) < 1e18
+    ):
         raise InputError(f"{source} is damaged: a rate or a count is not a number")
-    return numbers
+    return numbers | ({"unit": str(result["unit"])} if "unit" in result else {})
 
 
 def scenario_file(key: str) -> str:

@@ -14,10 +14,12 @@ from typing import Any
 
 from algorithms.classical.registry import setting_owners
 from algorithms.registry import ALGORITHMS
-from algorithms.settings import RESOURCE_SETTINGS, Settings, resolve_settings
+from algorithms.settings import RESOURCE_SETTINGS, Judging, Settings, recipe_notice, refuse_judging, resolve_settings
 from fas_env.channels.own import OwnSourceKeys
 from fas_env.channels.source import ChannelSource
+from fas_env.envs.registry import problem_of
 from fas_env.errors import InputError
+from fas_env.objectives.objective import Objective
 from fas_env.scenario import Scenario, load_scenario
 from fas_lab.sweeps.classical import ClassicalSettings, TrialSettings, is_classical, setting_values, with_seeds
 from fas_lab.sweeps.naming import describe, trial_name
@@ -34,6 +36,8 @@ _AFTER_THE_START = {
     "final_lr_ratio",
     "kl_coeff",
     "starts",
+    "recipe",
+    *Judging.model_fields,
 } | (RESOURCE_SETTINGS - {"num_cpus_per_learner"})
 
 
@@ -72,6 +76,14 @@ class Plan:
     """The sweep file, as plain data."""
     trials: list[Trial]
     scenarios: dict[str, Scenario]
+    notices: tuple[str, ...] = ()
+    """Which recipes its trainings get, and why. They are not stored."""
+
+    def recipe_of(self, trial: Trial) -> str | None:
+        return trial.training.recipe_name(self.scenarios[trial.scenario]) if trial.training else None
+
+    def objective_of(self, trial: Trial) -> Objective:
+        return self.scenarios[trial.scenario].objective
 
     @property
     def axes(self) -> list[str]:
@@ -82,6 +94,11 @@ class Plan:
         """Those of a training, then any others that its classical trials have."""
         classical = (name for trial in self.trials if not trial.training for name in setting_values(trial.settings))
         return list(dict.fromkeys([*Settings.model_fields, *classical]))
+
+    @cached_property
+    def objective_keys(self) -> list[str]:
+        """The keys beside `name` that any of its objectives has."""
+        return sorted({key for scenario in self.scenarios.values() for key in scenario.objective.to_dict()} - {"name"})
 
     @property
     def asha(self) -> Asha | None:
@@ -95,7 +112,7 @@ def make_plan(spec: SweepSpec) -> Plan:
         raise InputError(
             f"the sweep has {reprlib.repr(total)} trials, over the limit of {MAX_TRIALS:,}; split it, or use `sample`"
         )
-    base = {"scenario": spec.scenario} | ({} if spec.algo is None else {"algo": spec.algo}) | spec.set
+    base, notices = spec.common, {}
     axes, loaded, scenarios = spec.axes, _Scenarios(), {}
     configs: dict[tuple[str, TrialSettings], dict[str, Any]] = {}
     for point in _points(spec):
@@ -107,6 +124,8 @@ def make_plan(spec: SweepSpec) -> Plan:
             where = describe(_plain(point))
             raise InputError(f"the trial with {where}: {error}" if where else str(error)) from None
         scenarios[key] = scenario
+        if isinstance(settings, Settings):
+            notices[recipe_notice(scenario, _of_training(given))] = None
         configs.setdefault((key, settings), {axis: _value(axis, given, scenario, settings) for axis in axes})
     digits = max(len(str(len(configs) - 1)), 2)
     trials = [
@@ -114,7 +133,7 @@ def make_plan(spec: SweepSpec) -> Plan:
         for number, ((key, settings), values) in enumerate(configs.items())
         for seeded in with_seeds(settings, list(dict.fromkeys(spec.seeds)))
     ]
-    plan = Plan(_plain(spec.model_dump(exclude_none=True)), trials, scenarios)
+    plan = Plan(_plain(spec.model_dump(exclude_none=True)), trials, scenarios, tuple(notices))
     for name in [*base, *axes]:
         if is_setting(name) and name not in plan.setting_names:
             raise InputError(f"{name} is a setting of {setting_owners()[name][0]}, which no trial has as its algo")
@@ -129,10 +148,16 @@ def own_source(scenario: Scenario) -> OwnSourceKeys | None:
 def _settings(scenario: Scenario, given: Mapping[str, Any]) -> TrialSettings:
     """Each kind of trial takes its own of the `given` settings, so that one sweep can hold both kinds."""
     if not is_classical(given.get("algo")):
-        return resolve_settings(scenario, {key: value for key, value in given.items() if key in Settings.model_fields})
+        return resolve_settings(scenario, _of_training(given))
     settings = ClassicalSettings.among(given)
     settings.method.check(scenario)
+    if problem_of(scenario) == "fixed":
+        refuse_judging(settings.judging)
     return settings
+
+
+def _of_training(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if key in Settings.model_fields}
 
 
 def _points(spec: SweepSpec) -> Iterator[dict[str, Any]]:
@@ -175,6 +200,8 @@ def _value(axis: str, given: Mapping[str, Any], scenario: Scenario, settings: Tr
         return Path(given[axis]).name
     if axis == "scenario":
         return _digest(scenario.to_dict())[:6]
+    if axis == "objective":
+        return keys if len(keys := scenario.objective.to_dict()) > 1 else scenario.objective.name
     node: Any = scenario
     for part in axis.split("."):
         node = getattr(node, part, None)

@@ -1,5 +1,6 @@
 """A sweep's configurations, each with its seeds taken together, best first."""
 
+import itertools
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,15 +13,25 @@ class Standing:
     """The rows of one configuration."""
 
     @property
+    def objective(self) -> str:
+        return self.trials[0]["objective"]
+
+    @property
+    def label(self) -> str:
+        """The objective's name with its unit."""
+        unit = next((row["unit"] for row in self.trials if row["unit"]), None)
+        return f"{self.objective} ({unit})" if unit else self.objective
+
+    @property
     def finished(self) -> list[Mapping[str, Any]]:
         return [row for row in self.trials if row["status"] == "finished"]
 
     @property
     def counted(self) -> list[Mapping[str, Any]]:
-        """The finished trials or, while there is none, those that have a rate so far."""
-        return self.finished or [row for row in self.trials if row["sum_rate"] is not None]
+        """The finished trials or, while there is none, those that have a value so far."""
+        return self.finished or [row for row in self.trials if row["value"] is not None]
 
-    def mean(self, column: str = "sum_rate") -> float | None:
+    def mean(self, column: str = "value") -> float | None:
         values = [row[column] for row in self.counted if row[column] is not None]
         return statistics.fmean(values) if values else None
 
@@ -31,12 +42,22 @@ class Standing:
 
 
 def rank(rows: Sequence[Mapping[str, Any]]) -> list[Standing]:
-    """Configurations with no finished trial come last, since their rates are those of half-trained policies."""
+    """Objective by objective. Those with no finished trial come last, as their values are of half-trained policies."""
     configs: dict[int, list[Mapping[str, Any]]] = {}
     for row in rows:
         configs.setdefault(row["config"], []).append(row)
     standings = map(Standing, configs.values())
-    return sorted(standings, key=lambda entry: (not entry.finished, not entry.counted, -(entry.mean() or 0)))
+    objectives = list(dict.fromkeys(row["objective"] for row in rows))
+
+    def place(entry: Standing) -> tuple[int, bool, bool, float]:
+        return objectives.index(entry.objective), not entry.finished, not entry.counted, -(entry.mean() or 0)
+
+    return sorted(standings, key=place)
+
+
+def by_objective(standings: Sequence[Standing]) -> list[list[Standing]]:
+    """Ranked `standings` in groups whose values can be compared."""
+    return [list(group) for _, group in itertools.groupby(standings, lambda entry: entry.objective)]
 
 
 def count_statuses(statuses: Sequence[str]) -> str:

@@ -20,6 +20,12 @@ from fas_lab.sweeps.plan import Plan, Trial
 TRIALS_FILE, CURVES_FILE = "trials.parquet", "curves.parquet"
 _KEYS = [("trial", pa.string()), ("config", pa.int64()), ("seed", pa.int64())]
 _NUMBERS = {
+    "value": pa.float64(),
+    "best_seen_value": pa.float64(),
+    "reference_value": pa.float64(),
+    "quick_value": pa.float64(),
+    "untrained_value": pa.float64(),
+    "outage": pa.float64(),
     "sum_rate": pa.float64(),
     "best_seen_sum_rate": pa.float64(),
     "reference_sum_rate": pa.float64(),
@@ -30,7 +36,7 @@ _NUMBERS = {
     "env_steps": pa.int64(),
     "seconds": pa.float64(),
 }
-_FIXED_TYPES = dict(_KEYS) | {"status": pa.string(), "error": pa.string()} | _NUMBERS
+_FIXED_TYPES = dict(_KEYS) | dict.fromkeys(("status", "error", "objective", "unit", "recipe"), pa.string()) | _NUMBERS
 _CURVES_SCHEMA = stamped(pa.schema([*_KEYS, *SCHEMA]), "curves")
 
 
@@ -71,6 +77,10 @@ def trial_row(plan: Plan, trial: Trial, state: TrialState) -> dict[str, Any]:
         | dict.fromkeys(plan.setting_names)
         | setting_values(trial.settings)
         | {
+            "objective": scenario.objective.name,
+            "unit": state.numbers.get("unit", scenario.objective.unit),
+            "recipe": plan.recipe_of(trial),
+            **{f"objective.{key}": scenario.objective.to_dict().get(key) for key in plan.objective_keys},
             "power_w": scenario.power_w,
             "frequency_ghz": scenario.frequency_ghz,
             "antennas.count": scenario.antennas.count,

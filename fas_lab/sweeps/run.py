@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -17,6 +18,7 @@ from fas_lab.cluster.notices import stdout_for_results
 from fas_lab.cluster.resources import require_trial_resources
 from fas_lab.process.state import caller_state_kept, python_generator_kept
 from fas_lab.runs.folder import locked
+from fas_lab.runs.results import below_untrained
 from fas_lab.storage.faults import advising, exists
 from fas_lab.storage.output import write_bytes
 from fas_lab.storage.store import Store
@@ -54,7 +56,10 @@ def run_sweep(
         A row for each trial, as from `read_trials`.
     """
     store = Store(out)
-    return complete(store, prepare(config, store, resume, overrides), resume, address)
+    plan = prepare(config, store, resume, overrides)
+    for notice in plan.notices:
+        print(notice, file=sys.stderr)
+    return complete(store, plan, resume, address)
 
 
 def prepare(config: Config | None, store: Store | None, resume: bool, overrides: Mapping[str, Any] | None) -> Plan:
@@ -118,7 +123,11 @@ def complete(
                 except BaseException:
                     write_results(folder)
                     raise
-                return write_results(folder)
+                rows = write_results(folder)
+    for row in rows:
+        if row["status"] == "finished" and (warning := below_untrained(row)):
+            warn(f"in {row['trial']}, {warning}")
+    return rows
 
 
 @contextlib.contextmanager

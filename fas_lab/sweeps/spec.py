@@ -117,6 +117,9 @@ class SweepSpec(Model):
 
     scenario: Any = "paper"
     algo: Any = None
+    recipe: Any = None
+    draws: Any = None
+    outage_below: Any = None
     seeds: Annotated[list[Annotated[Count, Field(ge=0, lt=2**31)]], BeforeValidator(_values)] = Field([0])
     set: _Changes = Field({})
     cases: list[_Changes] = Field([])
@@ -139,6 +142,12 @@ class SweepSpec(Model):
                 if name != other and (both := [key for key in places[other] if key in keys]):
                     raise ValueError(f"{both[0]} is in both `{name}` and `{other}`; remove it from one")
         return self
+
+    @property
+    def common(self) -> dict[str, Any]:
+        """What holds for every trial that no case, grid point or sample gives another value."""
+        given = self.model_dump(include={"algo", "recipe", "draws", "outage_below"}, exclude_none=True)
+        return {"scenario": self.scenario} | given | self.set
 
     @property
     def axes(self) -> list[str]:

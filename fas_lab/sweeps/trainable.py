@@ -67,7 +67,7 @@ class TrialRunner(tune.Trainable):
             if not (self._training or self._classical):
                 store = Store(self._job.store)
                 if store.path and not store.exists(scenario_file(self._job.trial.scenario)):
-                    return {"done": True, "sum_rate": math.nan, "blind": True}
+                    return {"done": True, "value": math.nan, "blind": True}
                 self._begin(store)
                 # The driver has not seen the GPUs of a node that joined later.
                 if bundles(self._job.trial.resources)[0]["GPU"] and (problem := gpu_problem()):
@@ -83,7 +83,7 @@ class TrialRunner(tune.Trainable):
                 if error.is_out_of_space:
                     ending = "out_of_space"
             # Another try would end the same way, so Tune is not told of a failure.
-            return {"done": True, "sum_rate": math.nan, ending: str(error)}
+            return {"done": True, "value": math.nan, ending: str(error)}
 
     def cleanup(self) -> None:
         with self._open:
@@ -147,7 +147,7 @@ class TrialRunner(tune.Trainable):
             if training.is_due_for_saving:
                 self._save()
         report = news | {
-            "sum_rate": training.rows[-1]["sum_rate"] if training.rows else math.nan,
+            "value": training.rows[-1]["value"] if training.rows else math.nan,
             "share": training.env_steps / training.total_steps,
             "seconds": training.seconds,
         }

@@ -92,7 +92,7 @@ def most_pending_trials() -> int:
 
 class _Feeder(tune.search.Searcher):
     def __init__(self, folder: SweepFolder, queue: TrialQueue) -> None:
-        super().__init__("sum_rate", "max")
+        super().__init__("value", "max")
         self._folder, self._queue = folder, queue
         values = {axis: [trial.values[axis] for trial in folder.plan.trials] for axis in folder.plan.axes}
         self._numeric = {axis for axis in values if all(type(value) in (int, float) for value in values[axis])}
@@ -175,8 +175,8 @@ class _Recorder(tune.Callback):
             self._warn(result["warning"])
         if result.get("wrote_start"):
             self._queue.start_stored(_ours(trial))
-        if not math.isnan(result["sum_rate"]):
-            numbers = {name: result[name] for name in ("sum_rate", "share", "seconds")}
+        if not math.isnan(result["value"]):
+            numbers = {name: result[name] for name in ("value", "share", "seconds")}
             self._states[_ours(trial).name].numbers = numbers
 
     def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
@@ -218,7 +218,7 @@ def _rungs(plan: Plan, trial: Trial) -> list[int]:
 def _early_stopping(folder: SweepFolder, states: Mapping[str, TrialState]) -> EarlyStopping | None:
     if not (asha := folder.plan.asha):
         return None
-    scheduler = EarlyStopping(asha)
+    scheduler = EarlyStopping(asha, {trial.name: folder.plan.objective_of(trial).name for trial in folder.plan.trials})
     for trial in folder.plan.trials:
         if len(curve := folder.curve(trial)):
             was_stopped = states[trial.name].status == "stopped"

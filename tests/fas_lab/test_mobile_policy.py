@@ -9,7 +9,7 @@ import pytest
 import fas_lab
 from algorithms import Policy
 from fas_env import Design, InputError, Tracer, load_scenario, score
-from fas_lab.evaluation.base import evaluation_of
+from fas_lab.evaluation.registry import evaluation_of
 from fas_lab.evaluation.statistics import mean_interval
 
 pytestmark = pytest.mark.usefixtures("local_ray")

@@ -12,8 +12,8 @@ import fas_lab
 from algorithms import Policy
 from algorithms.settings import resolve_settings
 from fas_env import InputError, load_scenario
-from fas_lab.evaluation.base import evaluation_of
 from fas_lab.evaluation.probing import ProbingEvaluation
+from fas_lab.evaluation.registry import evaluation_of
 from fas_lab.runs.folder import RunFolder
 from fas_lab.runs.train import complete
 

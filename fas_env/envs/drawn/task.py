@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.envs.drawn.starts import best_of_starts
+from fas_env.envs.measured import measured_channels
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.placement import Placement, PortGrid, ports_carried_over
 from fas_env.envs.port_features import FEATURES
@@ -101,14 +102,13 @@ class DrawnTask(Task):
 
     def place(self, actor: Actor, port_channels: ArrayLike) -> tuple[Floats, Complexes | None]:
         """The positions (N, D) and any beams (K, N) that `actor` chooses, for the channel (K, P) at the ports."""
-        channels, scenario, ports = np.asarray(port_channels, dtype=complex), self.scenario, len(self.grid.ports)
+        channels = measured_channels(port_channels, "port_channels", self.trained_on)
+        scenario, ports = self.scenario, len(self.grid.ports)
         # Any other objective may give each receiver a role or a weight.
         is_plain, receivers = scenario.objective.is_plain, len(scenario.receivers)
         fewest, most = (1, scenario.antennas.count) if is_plain else (receivers, receivers)
         if channels.ndim != 2 or channels.shape[1] != ports or not fewest <= len(channels) <= most:
             wanted = f"1 to {most}" if is_plain else most
             raise InputError(f"expected channels of shape ({wanted} receivers, {ports} ports), got {channels.shape}")
-        if not np.isfinite(channels).all():
-            raise InputError("the port channels hold NaN or infinity")
         chosen, beams = best_of_starts(self.grid, channels[None], actor)
         return self.grid.points[chosen[0]], None if beams is None else beams[0]

@@ -51,7 +51,6 @@ class FixedTask(Task):
 
     own_options = frozenset({"action", "trajectory_length", "ports", "infeasible", "penalty"})
     policy_method = "design"
-    ends_in_design = True
     validation_episodes = validation_interval = 1
 
     def __init__(self, scenario: Scenario, options: EnvOptions, trained_on: Scenario | None = None) -> None:
