@@ -1,6 +1,8 @@
+import re
+
 import pytest
 
-from algorithms.settings import Settings, resolve_settings
+from algorithms.settings import Settings, recipe_notice, resolve_settings
 from fas_env import InputError, load_scenario
 
 LONG_TRACK = {"antennas.count": 64, "antennas.track": [[0.5, 0.5], [4.5, 0.5]]}
@@ -32,7 +34,53 @@ def test_the_default_restarts(given):
 
 @pytest.mark.parametrize("given", [{"iterations": 300}, {"group_size": 6000}, {"action": "ports"}, {"ports": 151}])
 def test_any_setting_of_a_single_run_keeps_the_first_releases_defaults(given):
-    assert resolve_settings(load_scenario(), given) == Settings(ports=151)
+    assert resolve_settings(load_scenario(), given) == Settings(ports=151, recipe="ports", task="fixed")
+
+
+@pytest.mark.parametrize(
+    ("preset", "recipe"),
+    [("paper", "table"), ("paper", "ports"), ("paper", "joint"), ("mobile", "scorer"), ("walking", "walking")],
+)
+@pytest.mark.parametrize("given", [{"learning_rate": 1.0}, {"iterations": 5}, {"ports": 701}, {"group_size": 7}])
+def test_under_a_named_recipe_a_setting_changes_only_itself(preset, recipe, given):
+    scenario = load_scenario(preset)
+    plain = resolve_settings(scenario, {"recipe": recipe.upper()})
+    assert resolve_settings(scenario, {"recipe": recipe} | given) == plain.model_copy(update=given)
+
+
+@pytest.mark.parametrize(
+    ("changes", "given", "words"),
+    [
+        ({}, {}, "table .*the default for fixed receivers"),
+        ({}, {"learning_rate": 1.0, "seed": 1}, "ports .* learning_rate is set .* name the recipe `table`"),
+        ({}, {"action": "Joint"}, "joint .*action=joint is set"),
+        ({"objective": "max-min"}, {"learning_rate": 1.0}, "table "),
+    ],
+)
+def test_a_call_that_names_no_recipe_is_told_which_it_got(changes, given, words):
+    scenario = load_scenario("paper", changes)
+    assert re.match(f"Recipe: {words}", recipe_notice(scenario, given))
+    assert resolve_settings(scenario, given).recipe == words.split()[0]
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "given", "words"),
+    [
+        ("paper", {}, {"recipe": "tabel"}, "did you mean 'table'"),
+        ("paper", {}, {"recipe": "scorer"}, "needs drawn receivers.* table, ports, joint"),
+        ("probing", {}, {"recipe": "scorer"}, "with no `pilots`"),
+        ("paper", {}, {"recipe": "table", "action": "ports"}, "has action=shares"),
+        ("paper", {}, {"task": "mine"}, "unknown task 'mine'.*--import"),
+        ("paper", {}, {"draws": 20}, "draws applies only where"),
+        ("paper", {"objective": "capacity"}, {"recipe": "joint"}, "capacity has none"),
+        ("probing", {"objective": "max-min"}, {}, "probing .* cannot take the objective max-min"),
+        ("walking", {"objective.weights": [1, 2]}, {}, "walking .* cannot take the objective weighted sum-rate"),
+        ("probing", {"antennas.count": 1}, {}, "more receivers than antennas"),
+    ],
+)
+def test_recipes_and_objectives_that_do_not_fit(preset, changes, given, words):
+    with pytest.raises(InputError, match=words):
+        resolve_settings(load_scenario(preset, changes), given)
 
 
 def test_a_large_table_is_not_mistaken_for_a_large_network():

@@ -47,7 +47,7 @@ def test_overrides_reach_nested_keys_and_list_items():
         ({"receivers.0": [3.6, 0.5]}, ["receivers[0]", "on antennas.track"]),
         ({"receivers.2": [1, 1]}, ["receivers.2", "0 to 1"]),
         ({"receivers.0": {"region": [[6, 6], [6, 7], [7, 7]]}}, ["receivers[0].region", "in the room"]),
-        ({"receivers": [[1, 1], [2, 2], [3, 3]]}, ["receivers", "antennas.count"]),
+        ({"receivers": [[1, 1]] * 17}, ["receivers", "2 antennas", "up to 16"]),
         ({"room.corners": [[0, 0], [5, 5], [0, 5], [5, 0]]}, ["room.corners", "cross"]),
         ({"antennas.count": 27}, ["antennas.count", "at most 26"]),
         ({"antennas.cuont": 3}, ["cuont", "did you mean 'count'"]),
