@@ -15,6 +15,7 @@ MEMBERS = {
     "ChannelSource": "draw",
     "Design": "sum_rate to_dict from_dict",
     "FloorPlan": "walls floor size_m",
+    "Objective": "unit values",
     "Policy": "load on ports design place probe follow untrained",
     "Scenario": "wavelength noise_w track receiver_points source updated",
     "Tracer": "links matrix correlation paths powers",

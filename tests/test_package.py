@@ -14,11 +14,12 @@ from hatchling.builders.wheel import WheelBuilder
 ROOT = Path(__file__).parents[1]
 # A release may add to these, and never take away.
 PUBLIC = {
-    "fas_env": "ChannelSource Design InputError Scenario Tracer World load_scenario radio_map score",
+    "fas_env": "ChannelSource Design InputError Objective Scenario Tracer World load_scenario radio_map "
+    "register_objective score",
     "fas_env.plans": "FloorPlan read_plan",
     "algorithms": "A2C A2CConfig GRPO GRPOConfig PPO PPOConfig Policy TrainingError",
     "algorithms.classical": "closed_form search solve wmmse_fp wmmse_gs",
-    "fas_lab": "ray_session read_curves read_trials run_sweep train write_report",
+    "fas_lab": "compare ray_session read_curves read_trials run_sweep train write_report",
 }
 
 

@@ -32,7 +32,8 @@ def rates(h, beams):
 
 
 def secrecy(h, beams):
-    return np.maximum(rates(h, beams)[:-1] - np.log2(1 + abs(beams[:-1] @ h[-1].conj()) ** 2), 0).sum()
+    """Without the floor at 0, on which an optimiser would stall. A beam of 0 does the same."""
+    return (rates(h, beams)[:-1] - np.log2(1 + abs(beams[:-1] @ h[-1].conj()) ** 2)).sum()
 
 
 def best_found(worth, h, starts=6):
