@@ -21,7 +21,7 @@ from fas_env.channels.estimators.probed import ProbedOnly
 from fas_env.envs.probing.placing import Placing
 from fas_env.envs.probing.rules import Acting, Method
 from fas_env.envs.probing.task import ProbingTask
-from fas_lab.evaluation.base import Record
+from fas_lab.evaluation.comparison import Record
 from fas_lab.evaluation.probing import ProbingEvaluation
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -68,9 +68,9 @@ class Bench:
         header("real room", *methods, "policy, warned", "prior less Gaussian process")
         for key, value in PLAN_ERRORS:
             evaluation = ProbingEvaluation(policy.on(PRESET.updated({f"uncertainty.{key}": value})))
-            baselines = evaluation.baselines(FEWER_DRAWS, methods)
+            baselines = evaluation.baselines_with(FEWER_DRAWS, methods)
             compared = evaluation.beside(baselines)
-            rates = {name: performance.rates for name, performance in baselines.performances.items()}
+            rates = {name: own.values for name, own in baselines.rows.items()}
             lead = (rates["prior"] - rates["gaussian-process"]) / (rates["search"].mean() - rates["random"].mean())
             closed = [compared["baselines"][name]["gap_closed"] for name in methods] + [compared["gap_closed"]]
             interval = f"{100 * lead.mean():+.1f} ± {196 * lead.std() / np.sqrt(len(lead)):.1f}"
@@ -133,7 +133,7 @@ def task_of(policy: Policy) -> ProbingTask:
 
 def report(title: str, policies: Sequence[Policy], methods: dict[str, Method], draws: int) -> None:
     """A row for each method, with a figure for each policy where that matters. Gaps and leads are in points."""
-    baselines = ProbingEvaluation(policies[0]).baselines(draws, methods)
+    baselines = ProbingEvaluation(policies[0]).baselines_with(draws, methods)
     records = [ProbingEvaluation(policy).beside(baselines) for policy in policies]
     header(title, "bps/Hz, perfect CSI", "noisy pilot", "gap closed", "NMSE (dB)", "policy's lead", "settings")
     for name in ("policy", *records[0]["baselines"]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +28,11 @@ _TIMED_DRAWS = 30
 class DrawnEvaluation(DrawsEvaluation):
     """The classical methods know the true channel everywhere; the others see the observed channel at the ports."""
 
-    labels: ClassVar[Mapping[str, str]] = LABELS | {"greedy": "greedy rule"}
     task: DrawnTask
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        return LABELS | {"greedy": "greedy rule"}
 
     def baselines(self, draws: int, watch: Watch = unwatched) -> Baselines:
         """The greedy rule is made for the plain sum-rate. For any other objective, `alternating` takes its place."""

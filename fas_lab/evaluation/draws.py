@@ -56,7 +56,6 @@ class DrawsEvaluation(Evaluation):
     summary_draws: ClassVar[int] = QUICK_DRAWS
     gap: ClassVar[tuple[str, str]] = ("random", "search")
     """The rows between which the gap lies."""
-    labels: ClassVar[Mapping[str, str]] = LABELS
     draws: int
 
     @cached_property
@@ -145,8 +144,16 @@ class DrawsEvaluation(Evaluation):
 
     def baseline_blocks(self, compared: Mapping[str, Any]) -> list[Block]:
         """The record of `compare` without its headline."""
-        table = comparison_table(f"{compared['draws']:,} draws", self.labelled(compared), self.columns(compared))
+        table = comparison_table(self.corner(compared), self.labelled(compared), self.columns(compared))
         return [table, *outage_note(compared, self.objective), *self.notes(compared)]
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        """What tables call the rows, where that is not their key."""
+        return LABELS
+
+    def corner(self, compared: Mapping[str, Any]) -> str:
+        return f"{compared['draws']:,} draws"
 
     def labelled(self, compared: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
         """Each method's record, under its name in tables and plots."""

@@ -26,8 +26,8 @@ def little_work(local_ray):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fas_env.channels.estimators.components._MOST_COMPONENTS", 64)
         patch.setattr("fas_env.envs.probing.task.ProbingTask.validation_episodes", 4)
-        patch.setattr("fas_lab.evaluation.probing.SUMMARY_DRAWS", 4)
-        patch.setattr(ProbingEvaluation, "draws", 60)
+        patch.setattr(ProbingEvaluation, "summary_draws", 4)
+        patch.setattr(ProbingEvaluation, "default_draws", 60)
         yield
 
 
@@ -62,7 +62,7 @@ def test_tuning_sees_no_evaluated_draw(run, monkeypatch):
     evaluation.tuned_methods(2)
     tuned_on = set(seeds)
     seeds.clear()
-    evaluation.baselines(2, {})
+    evaluation.baselines_with(2, {})
     assert tuned_on and seeds and tuned_on.isdisjoint(seeds)
     assert min(tuned_on) > 10**6  # Nor does a longer evaluation reach them.
 
@@ -70,7 +70,7 @@ def test_tuning_sees_no_evaluated_draw(run, monkeypatch):
 def test_the_rate_with_a_noisy_pilot_is_that_of_the_env_with_such_a_pilot(run):
     policy = Policy.load(run)
     evaluation = evaluation_of(policy)
-    compared = evaluation.beside(evaluation.baselines(300, {}))
+    compared = evaluation.beside(evaluation.baselines_with(300, {}))
     noisy = policy.on(policy.scenario, channel_error_db=-20)
     assert compared["noisy_sum_rate"] == pytest.approx(noisy.roll_out(noisy.task(), range(300)).rewards.mean(), abs=0.5)
     assert (compared["channel_error_db"], compared["pilot_snr_db"]) == (None, 20)

@@ -14,7 +14,7 @@ from fas_env.envs.walking.walks import Walks, WalkSource
 from fas_env.link.beamforming import user_rates
 from fas_env.link.noisy_csi import estimated_beams
 from fas_lab import train
-from fas_lab.evaluation.base import evaluation_of
+from fas_lab.evaluation.registry import evaluation_of
 
 L_ROOM = Path(__file__).parents[2] / "examples" / "walking_l_room.yaml"
 
@@ -67,7 +67,7 @@ def test_a_copy_of_a_follower_goes_on_alone(run, duplicate):
 def test_tuning_sees_no_evaluated_walk(run, monkeypatch):
     seeds, draw = [], WalkSource.draw
     monkeypatch.setattr(WalkSource, "draw", lambda source, seed: seeds.append(seed) or draw(source, seed))
-    count = evaluation_of(Policy.load(run)).baselines(3).tuning_walks
+    count = evaluation_of(Policy.load(run)).baselines(3).facts["tuning_draws"]
     tuned_on, evaluated = seeds[:count], seeds[count:]
     assert evaluated == [0, 1, 2] and min(tuned_on) > 10**6
 

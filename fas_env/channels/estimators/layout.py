@@ -14,6 +14,7 @@ from fas_env.channels.estimators.mixture import GaussianMixture
 from fas_env.channels.traced import TracedSource
 from fas_env.errors import InputError
 from fas_env.receivers import Region
+from fas_env.siting import draw_receivers
 
 _POINTS_PER_CELL = 6
 _CELLS_OF_FIXED_RECEIVER = 64
@@ -79,7 +80,7 @@ def _cell_moments(rays_of_points: list[Complexes]) -> tuple[Complexes, Complexes
 def _places(source: TracedSource, receiver: int, count: int, rng: np.random.Generator) -> Floats:
     """Points (count, 2 or 3) where the receiver of this index may be."""
     scenario = source.scenario
-    places = scenario.draw_receivers(rng, count)[:, receiver]
+    places = draw_receivers(scenario, rng, count)[:, receiver]
     if source.uncertainty and not isinstance(scenario.receivers[receiver], Region):
         moved = places[:, :2] + source.uncertainty.receivers_m * rng.standard_normal((count, 2))
         on_floor = scenario.require_room("the layout prior").layout.covers(moved)

@@ -10,7 +10,6 @@ from fas_env.arrays import Complexes, Indices
 from fas_env.channels.plane_waves import complex_normal
 from fas_env.envs.placement import PortGrid, at_ports
 from fas_env.envs.task import Outcome
-from fas_env.link.beamforming import user_rates
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,4 @@ class Draws:
 
     def outcome(self, ports: Indices) -> Outcome:
         """What antennas on `ports` (B, N) achieve, with WMMSE beams. By default their CSI is perfect."""
-        beams = self.grid.beams(self.piloted, ports)
-        rates = user_rates(at_ports(self.channels, ports), beams, self.grid.scenario.noise_w)
-        return Outcome(rates.sum(axis=-1), self.grid.points[ports], beams, rates)
+        return self.grid.outcome(self.channels, ports, self.grid.beams(self.piloted, ports))

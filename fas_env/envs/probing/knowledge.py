@@ -133,7 +133,7 @@ def _without_fixed_rows(source: ChannelSource) -> ChannelSource:
     """For receivers that are named rows of a table, its other rows. The named ones are what the probes must find."""
     if not isinstance(source, TableSource) or source.is_random:
         return source
-    others = np.setdiff1d(np.arange(len(source.table.h)), source.rows)
+    others = source.rows_of_others
     if len(others) < len(source.rows):
         raise InputError(
             f"receivers: the prior is fitted to the rows that are not named, and {source.table.name} has only "

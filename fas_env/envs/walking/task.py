@@ -95,7 +95,8 @@ class WalkingTask(Task):
         if slot < self.horizon:
             return Step(observations, rewards)
         beams, rates = self.walks.beams_and_rates(slot, ports)
-        return Step(observations, rewards, Outcome(self._total / self.horizon, self.positions, beams, rates))
+        means = self._total / self.horizon
+        return Step(observations, rewards, Outcome(means, self.positions, beams, rates, means))
 
     @property
     def positions(self) -> Floats:  # type: ignore[override]
