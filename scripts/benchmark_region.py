@@ -33,7 +33,7 @@ def seconds_of(call: Callable[[], object]) -> float:
 def rates_and_seconds(worlds: list[World], method: str, **settings: float) -> tuple[list[float], float]:
     """Each draw's sum-rate, and the mean time of a draw."""
     started = time.process_time()
-    rates = [solve(SCENARIO, method, seed, world=world, **settings).sum_rate for seed, world in enumerate(worlds)]
+    rates = [solve(SCENARIO, method, seed, world=world, **settings).value for seed, world in enumerate(worlds)]
     return rates, (time.process_time() - started) / len(worlds)
 
 

@@ -60,9 +60,9 @@ def paper_scenario() -> None:
         best, search_s = timed(search, scenario)
         on_grid, grid_s = timed(wmmse_gs, scenario)
         unpruned, unpruned_s = timed(every_combination, scenario)
-        if abs(unpruned - on_grid.sum_rate) > 1e-6:
-            raise SystemExit(f"wmmse-gs gave {on_grid.sum_rate}, but the best combination has {unpruned}")
-        rates = (f"{rate:.3f}" for rate in (wmmse_fp(scenario), on_grid.sum_rate, best.sum_rate))
+        if abs(unpruned - on_grid.value) > 1e-6:
+            raise SystemExit(f"wmmse-gs gave {on_grid.value}, but the best combination has {unpruned}")
+        rates = (f"{rate:.3f}" for rate in (wmmse_fp(scenario), on_grid.value, best.value))
         row(count, *rates, f"{search_s:.3f}", f"{unpruned_s / grid_s:.1f}")
 
 
@@ -76,8 +76,8 @@ def drawn_receivers(draws: int) -> None:
             scenario = mobile.updated({"receivers": receivers.tolist()})
             on_grid, grid_s = timed(wmmse_gs, scenario)
             best, search_s = timed(search, scenario)
-            harder = search(scenario, seed=1, effort=4).sum_rate
-            results.append((grid_s, search_s, best.sum_rate - on_grid.sum_rate, harder - best.sum_rate))
+            harder = search(scenario, seed=1, effort=4).value
+            results.append((grid_s, search_s, best.value - on_grid.value, harder - best.value))
         grid_times, search_times, leads, gains = np.transpose(results)
         figures = (f"{x:.3f}" for x in (grid_times.mean(), search_times.mean(), leads.min(), max(0, *gains)))
         row(name, f"{count}, {users}", f"{grid_combinations(mobile):,}", *figures)

@@ -119,7 +119,7 @@ def speeds(folder: Path) -> None:
 def sweeps(folder: Path) -> None:
     """Each trial's policy on the same walks of 60 slots, whatever length it was trained on."""
     default = WalkingEvaluation(policies(folder)[0])
-    task, baselines = default.task, default.baselines(WALKS).rates
+    task, baselines = default.task, {name: own.values for name, own in default.baselines(WALKS).rows.items()}
     walks = Walks(task.walk_source, range(WALKS))
     header("sweep", "value", "median sum-rate", "% of the gap, for each seed")
     for key in ("group_size", "trajectory_length", "init_steps"):

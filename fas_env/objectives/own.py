@@ -129,7 +129,7 @@ def _as_array(result: Any) -> Floats | None:
         array = np.ma.asarray(result.detach().cpu().numpy() if hasattr(result, "detach") else result)
     except (TypeError, ValueError):
         return None
-    return np.array(array.astype(float).filled(np.nan)) if array.dtype.kind in "biuf" else None
+    return np.array(np.ma.filled(array.astype(float), np.nan)) if array.dtype.kind in "biuf" else None
 
 
 def _place(error: Exception) -> str:

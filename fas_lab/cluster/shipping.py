@@ -1,15 +1,12 @@
 """What the driver sends to the nodes. Whatever else workers need is added in `with_our_code`."""
 
+import importlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import algorithms
-import fas_env
-import fas_lab
-import tune_configs
-
-CODE_FOLDERS = [Path(package.__path__[0]) for package in (fas_env, algorithms, fas_lab, tune_configs)]
+_PACKAGES = ("fas_env", "algorithms", "fas_lab", "tune_configs")
+CODE_FOLDERS = [Path(importlib.import_module(name).__path__[0]) for name in _PACKAGES]
 
 
 def with_our_code(runtime_env: Mapping[str, Any], is_local: bool) -> dict[str, Any]:

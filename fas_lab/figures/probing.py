@@ -42,6 +42,7 @@ def episode_figure(task: ProbingTask, outcome: Outcome, noisy_rate: float | None
     assert episodes.placing
     estimate, true = episodes.placing.estimate, abs(task.draws.channels[0])
     levels, csi = np.sqrt(np.mean(true**2, axis=1)), csi_name(task.options.channel_error_db)
+    assert outcome.rates is not None
     shown = [
         _Shown(
             true[k] / level,

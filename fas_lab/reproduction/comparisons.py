@@ -173,7 +173,7 @@ def _rows(folder: SweepFolder, trials: Sequence[Row]) -> list[Row]:
         if trial["algo"] == "grpo":
             rows.append(row(scenario, "PPO Init.", trial["reference_sum_rate"], trial))
     for case in folder.plan.scenarios.values():
-        rates = {"WMMSE-FP": wmmse_fp(case), "WMMSE-GS": wmmse_gs(case).sum_rate, "search": search(case).sum_rate}
+        rates = {"WMMSE-FP": wmmse_fp(case), "WMMSE-GS": wmmse_gs(case).value, "search": search(case).value}
         rows += [row(case, method, rate) for method, rate in rates.items()]
     return rows
 

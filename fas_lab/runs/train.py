@@ -93,8 +93,8 @@ def complete(
                 training = Training(run, checkpoint)
             with contextlib.closing(training), advising("when that is put right, go on with --resume"):
                 result = _step_to_end(training, on_step)
-    if warning := below_untrained(result):
-        warn(warning)
+    if shortfall := below_untrained(result):
+        warn(shortfall)
     return result
 
 

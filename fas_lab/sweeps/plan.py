@@ -112,7 +112,7 @@ def make_plan(spec: SweepSpec) -> Plan:
         raise InputError(
             f"the sweep has {reprlib.repr(total)} trials, over the limit of {MAX_TRIALS:,}; split it, or use `sample`"
         )
-    base, notices = spec.common, {}
+    base, notices = spec.common, dict[str, None]()
     axes, loaded, scenarios = spec.axes, _Scenarios(), {}
     configs: dict[tuple[str, TrialSettings], dict[str, Any]] = {}
     for point in _points(spec):

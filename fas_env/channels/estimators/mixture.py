@@ -17,12 +17,13 @@ Given α, the channel is Gaussian with the mean α a + C[:, probed] Σ⁻¹ (y -
 
 import copy
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.estimators.estimator import Estimate, Estimator
+from fas_env.channels.estimators.mixture_arrays import Components
 
 BYTES_PER_ENTRY = 20
 """What the `Components` take for each component and pair of ports."""
@@ -43,22 +44,6 @@ class Posterior(Estimate):
 
     disagreement: Floats
     covariance: Floats
-
-
-class Components(NamedTuple):
-    """The means and covariances in single precision, each laid out so that a kernel reads it in order.
-
-    Attributes:
-        means: Entry [p, :, c] has the real and the imaginary part of a_c[p].
-        by_component: Entry [c, p, :, q] has those of C_c[q, p].
-        by_pair: The same as [p, q, :, c].
-        folded: Their sum as [c, p P + q]. One part is symmetric and the other antisymmetric, so it holds both.
-    """
-
-    means: Floats
-    by_component: Floats
-    by_pair: Floats
-    folded: Floats
 
 
 class GaussianMixture(Estimator):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fas_env.arrays import Complexes, Floats, Indices
-from fas_env.channels.estimators.mixture import Components
+from fas_env.channels.estimators.mixture_arrays import Components
 from fas_env.compiling import compiled, helper
 
 RE, IM = 0, 1
