@@ -50,6 +50,11 @@ class DrawnEvaluation(DrawsEvaluation):
 
     def record(self, own: Row, rivals: Mapping[str, Row], baselines: Baselines) -> Record:
         record = super().record(own, rivals, baselines)
+        # Those that know the true channel come last.
+        names, informed = list(baselines.rows), list(baselines.rows).index("compact-array")
+        record["baselines"] = {
+            name: record["baselines"][name] for name in (*names[:informed], *rivals, *names[informed:])
+        }
         floor, ceiling = (baselines.rows[name].values for name in ("compact-array", "search"))
         for each in (record, *record["baselines"].values()):
             each["gap_closed_from_compact"] = gap_closed(np.array(each["values"]), floor, ceiling)
