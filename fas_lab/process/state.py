@@ -12,7 +12,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from algorithms.overrides import overridden
 from fas_lab.process.signals import is_main_thread
@@ -100,7 +100,8 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
     """Sets environment variables for the block."""
     with contextlib.ExitStack() as undo:
         for name, value in variables.items():
-            read, write = functools.partial(os.environ.get, name), functools.partial(_set_variable, name)
+            read: Callable[[], str | None] = functools.partial(os.environ.get, name)
+            write: Callable[[str | None], None] = functools.partial(_set_variable, name)
             undo.enter_context(overridden(f"${name}", read, write, value))
         yield
 
