@@ -33,7 +33,14 @@ _AtLeastOne = Annotated[Count, Field(ge=1)]
 _Workers = Annotated[Count, Field(ge=0, le=1000)]
 
 
-_Name = Annotated[str, AfterValidator(plain_name)]
+def _only_a_name(text: str) -> str:
+    """RLlib's `model_config` imports a `module:name`, which no file may make it do."""
+    if ":" in text:
+        raise ValueError(f"'{text[:40]}' is not a name; register your code, and add --import FILE")
+    return plain_name(text)
+
+
+_Name = Annotated[str, AfterValidator(_only_a_name)]
 
 
 class Judging(Model):
