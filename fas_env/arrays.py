@@ -1,6 +1,7 @@
 """Array types used in signatures.
 
-In shapes, B counts a batch, K the receivers, N the antennas, P the ports, and D the coordinates of a point.
+In shapes, B counts a batch, K the receivers, N the antennas, P the ports, F the subcarriers of a band, and D the
+coordinates of a point.
 """
 
 from typing import Any

@@ -93,18 +93,23 @@ class Scenario(Setting):
         return self.channel.default_frequency_ghz if self.channel else None
 
     @property
+    def _source_subcarriers(self) -> int | None:
+        return self.channel.subcarrier_count if self.channel else None
+
+    @property
     def _source_ports(self) -> Floats | None:
         return self.channel.port_points if self.channel else None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
         self._check_sections()
+        self._check_band()
         count = self.antennas.count
         self.aperture.check_holds(count)
         if not 1 <= len(self.receivers) <= MAX_RECEIVERS:
             raise ValueError(f"receivers: give 1 to {MAX_RECEIVERS}, got {len(self.receivers)}")
         wavelength = self.wavelength if self.frequency_ghz or self._source_frequency_ghz else None
-        link = Link(count, len(self.receivers), self.power_w, self.noise_w, wavelength)
+        link = Link(count, len(self.receivers), self.power_w, self.noise_w, wavelength, self.band_size)
         # The record is frozen, but nobody holds it yet.
         self.__dict__["objective"] = self.objective.on(link)
         if self.channel:
@@ -129,6 +134,14 @@ class Scenario(Setting):
             raise ValueError(f"give {choices}, not both" if given else f"{choices}: missing; add it")
         if self.channel and (unused := self._keys_for_tracing()):
             raise ValueError(f"{unused[0]}: it applies only to a traced `room`; leave it out")
+
+    def _check_band(self) -> None:
+        if self.subcarriers and self.bandwidth_mhz is None and not self._source_subcarriers:
+            raise ValueError("subcarriers: they need a band to lie in; add bandwidth_mhz")
+        carrier_ghz = self.frequency_ghz or self._source_frequency_ghz
+        if self.bandwidth_mhz and carrier_ghz and self.bandwidth_mhz > 1000 * carrier_ghz:
+            mend = f"; if that is in Hz, write {self.bandwidth_mhz / 1e6:g}" if self.bandwidth_mhz >= 1e6 else ""
+            raise ValueError(f"bandwidth_mhz: {self.bandwidth_mhz:g} MHz is more than the carrier frequency{mend}")
 
     def _keys_for_tracing(self) -> list[str]:
         """The keys that only a room gives a meaning, and that are not at their defaults."""

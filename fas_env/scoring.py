@@ -18,7 +18,7 @@ def score(scenario: Scenario, positions: ArrayLike, beams: ArrayLike | None = No
     Args:
         scenario: One with fixed receivers.
         positions: The antennas, (N, 2) in metres; (N, 3) on a table whose ports have three coordinates.
-        beams: Complex (K, N) in √W. Row k is the beam for receiver k. The default is the objective's own.
+        beams: Complex (K, N) in √W, or (F, K, N) on a band. Row k is the beam for receiver k. The default is the objective's own.
 
     Returns:
         The design with its value and each receiver's rate.
@@ -33,12 +33,12 @@ def score_in(scenario: Scenario, world: World, positions: ArrayLike, beams: Arra
     """`score` in a `world` that was drawn from the scenario's source."""
     aperture, count, objective = scenario.aperture, scenario.antennas.count, scenario.objective
     points, weights = np.asarray(positions, dtype=float), None if beams is None else np.asarray(beams, dtype=complex)
-    wanted = (count, aperture.dimensions), (len(scenario.receivers), count)
+    wanted = (count, aperture.dimensions), (*filter(None, [scenario.band_size]), len(scenario.receivers), count)
     if (shapes := (points.shape, wanted[1] if weights is None else weights.shape)) != wanted:
         raise InputError(f"expected positions {wanted[0]} and beams {wanted[1]}, got {shapes[0]} and {shapes[1]}")
     aperture.check_positions(points)
-    if weights is not None and not total_power(weights) <= scenario.power_w * (1 + _POWER_SLACK):
-        raise InputError(f"the beams use {total_power(weights):g} W of a {scenario.power_w:g} W budget")
+    if weights is not None and not (watts := total_power(weights).sum()) <= scenario.power_w * (1 + _POWER_SLACK):
+        raise InputError(f"the beams use {watts:g} W of a {scenario.power_w:g} W budget")
     channels = world.channels(points)[None]
     sent = objective.beams_in_watts(objective.scaled(channels)) if weights is None else weights[None]
     values, rates = objective.assess(channels, points[None], sent)

@@ -23,6 +23,8 @@ from fas_env.receivers import Receivers, Region
 
 MAX_ANTENNAS = 64
 MAX_FREQUENCY_GHZ = 1000
+MAX_SUBCARRIERS = 4096
+DEFAULT_SUBCARRIERS = 64
 
 
 class Antennas(AntennaKeys, ApertureKeys):
@@ -36,6 +38,8 @@ class Setting(TracingKeys):
 
     room: Room | None = None
     frequency_ghz: Annotated[Number, Field(gt=0)] | None = None
+    bandwidth_mhz: Annotated[Number, Field(ge=0)] | None = None
+    subcarriers: Annotated[Count, Field(ge=1, le=MAX_SUBCARRIERS)] | None = None
     noise_dbm: Annotated[Number, Field(ge=-200, le=60)] = -90.0
     power_w: Annotated[Number, Field(gt=0, le=1e6)] = 1.0
     speed_of_light: Annotated[Number, Field(ge=1e7, le=1e9)] = 299_792_458.0
@@ -57,8 +61,21 @@ class Setting(TracingKeys):
         return self.speed_of_light / (self.carrier_ghz * 1e9)
 
     @property
+    def band_size(self) -> int | None:
+        """F, the subcarriers of a band. None for one frequency, whose channels have no such axis."""
+        size = self.subcarriers or self._source_subcarriers or (DEFAULT_SUBCARRIERS if self.bandwidth_mhz else 1)
+        return None if size == 1 or self.bandwidth_mhz == 0 else size
+
+    @property
+    def subcarrier_offsets_hz(self) -> Floats | None:
+        """Each subcarrier's distance (F,) from the carrier. None for one frequency, or with no `bandwidth_mhz`."""
+        if not (self.band_size and self.bandwidth_mhz):
+            return None
+        return (np.arange(self.band_size) - (self.band_size - 1) / 2) * (1e6 * self.bandwidth_mhz / self.band_size)
+
+    @property
     def noise_w(self) -> float:
-        """The noise power at a receiver, in watts."""
+        """The noise power at a receiver, in watts, over the whole of any band."""
         return 10 ** (self.noise_dbm / 10 - 3)
 
     @property
@@ -112,6 +129,11 @@ class Setting(TracingKeys):
     @property
     def _source_frequency_ghz(self) -> float | None:
         """The carrier that the channels' source names."""
+        return None
+
+    @property
+    def _source_subcarriers(self) -> int | None:
+        """How many the source has, if it has only certain ones."""
         return None
 
     @property

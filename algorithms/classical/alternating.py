@@ -48,7 +48,7 @@ def grid_for(aperture: Aperture, count: int, wanted: int | None = None) -> Ports
 
 def alternate(values_of: PortValues, starts: Indices) -> Indices:
     """The best placement (N,) that any of the feasible `starts` (B, N) leads to."""
-    climb = _with_shares if values_of.problem.objective.is_sum_rate else climbed_by_values
+    climb = _with_shares if values_of.problem.objective.has_fast_path else climbed_by_values
     placements, values = climb(values_of, starts)
     return placements[values.argmax()]
 

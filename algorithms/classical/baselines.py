@@ -46,7 +46,7 @@ class MeanOfRandom(Method):
                 sum_rate = value
             elif objective.has_beams:
                 h = problem.channels(positions)
-                sum_rate += user_rates(h, np.asarray(objective.beams(h)), 1.0).sum()
+                sum_rate += user_rates(h, np.asarray(objective.beams(h)), 1.0).sum() / (problem.scenario.band_size or 1)
         return float(value / self.placements), float(sum_rate / self.placements) if objective.has_beams else None
 
 

@@ -41,7 +41,7 @@ class GridWalk:
         self.rate = rate
         self._rated = 0
         self._ports = problem.aperture.coarse_ports()
-        self._values, self._has_bounds = PortValues(problem, self._ports), problem.objective.is_sum_rate
+        self._values, self._has_bounds = PortValues(problem, self._ports), problem.objective.has_fast_path
         self._channels, self._cursor = self._values.channels, np.arange(problem.count)
         self._unbounded = combinations(len(self._ports), problem.count, _BATCH)
 

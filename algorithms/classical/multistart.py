@@ -37,7 +37,7 @@ class Search(Method):
     """Scales the number of starts."""
 
     def positions(self, problem: Problem, rng: np.random.Generator) -> Floats:
-        if not problem.objective.is_sum_rate:
+        if not problem.objective.has_fast_path:
             return search_by_values(problem, rng, self.effort)
         return _BETWEEN_PORTS.get(type(problem.aperture), search_ports)(problem, rng, self.effort)
 

@@ -45,16 +45,17 @@ class Problem:
 
 
 class PortValues:
-    """A problem on some `ports`, whose `channels` (K, P) are found once."""
+    """A problem on some `ports`, whose `channels` (K, P), or (F, K, P) on a band, are found once."""
 
     def __init__(self, problem: Problem, ports: Ports) -> None:
         self.problem, self.ports, self.channels = problem, ports, problem.channels(ports.points)
 
     def __call__(self, placements: Indices) -> Floats:
         """The values (B,) of `placements` (B, N)."""
+        size = max(_PORT_BATCH // (self.problem.scenario.band_size or 1), 1)
         parts = [
-            self.problem.objective.values(np.moveaxis(self.channels[:, part], 0, 1), self.ports.points[part])
-            for part in np.split(placements, range(_PORT_BATCH, len(placements), _PORT_BATCH))
+            self.problem.objective.values(np.moveaxis(self.channels[..., part], -2, 0), self.ports.points[part])
+            for part in np.split(placements, range(size, len(placements), size))
             if len(part)
         ]
         return np.concatenate(parts) if parts else np.empty(0)

@@ -30,8 +30,9 @@ class ClosedForm(Method):
     def check(self, scenario: Scenario) -> None:
         scenario.require_room("closed-form")
         scenario.require_track("closed-form")
-        if not scenario.objective.is_sum_rate:
-            raise InputError(f"closed-form maximises one link's rate, not {scenario.objective.name}; use search")
+        if not scenario.objective.has_fast_path:
+            asked = "a band" if scenario.band_size else scenario.objective.name
+            raise InputError(f"closed-form maximises one link's rate, not {asked}; use search")
         if (count := scenario.antennas.count) != 1 or len(scenario.receivers) != 1:
             raise InputError(
                 f"closed-form is for one antenna and one receiver, got {count} antennas and "

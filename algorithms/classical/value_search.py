@@ -14,6 +14,7 @@ from algorithms.classical.grid_walk import combinations
 from algorithms.classical.pool import open_shares
 from algorithms.classical.problem import PortValues, Problem
 from fas_env.arrays import Floats, Indices
+from fas_env.channels.bands import at_carrier
 
 # Up to so many combinations, all are tried. Where antennas also move between the ports, that proves less.
 _ALL_TRIED, _ALL_TRIED_BEFORE_POLISH = 250_000, 20_000
@@ -88,7 +89,7 @@ def _starts(values_of: PortValues, rng: np.random.Generator, size: int) -> Indic
     shares = open_shares(rng, guessed, users, count)
     shares[::2] *= rng.random(shares[::2].shape) ** 3
     shares /= shares.sum(axis=1, keepdims=True)
-    starts[:guessed] = climb_anywhere(values_of.channels, ports, shares, starts[:guessed])
+    starts[:guessed] = climb_anywhere(at_carrier(values_of.channels), ports, shares, starts[:guessed])
     return starts
 
 

@@ -17,8 +17,8 @@ class World:
     """One state of the channel: where the receivers are, and what lies between them and the antennas.
 
     Attributes:
-        gains: Maps antenna positions (P, D) in metres to complex amplitude gains (K, P). It must give the same
-            gains for the same points each time.
+        gains: Maps antenna positions (P, D) in metres to complex amplitude gains (K, P), or (F, K, P) on
+            a band of F subcarriers. It must give the same gains for the same points each time.
         receivers: Their positions (K, 2 or 3) in metres, where they are known. Pictures show them.
     """
 
@@ -26,12 +26,14 @@ class World:
     receivers: Floats | None = None
 
     def channels(self, positions: ArrayLike) -> Complexes:
-        """The channels (..., K, N) from antennas at `positions` (..., N, D)."""
+        """The channels (..., K, N), or (..., F, K, N) on a band, from antennas at `positions` (..., N, D)."""
         points = np.asarray(positions, dtype=float)
         if points.ndim == 2:
             return self.gains(points)
         gains = self.gains(points.reshape(-1, points.shape[-1]))
-        return np.moveaxis(gains.reshape(len(gains), *points.shape[:-1]), 0, -2)
+        own = range(gains.ndim - 1)
+        spread = gains.reshape(*gains.shape[:-1], *points.shape[:-1])
+        return np.moveaxis(spread, own, [axis - gains.ndim for axis in own])
 
 
 class ChannelSource(ABC):
@@ -67,6 +69,11 @@ class SourceKeys(Model):
     @property
     def port_points(self) -> Floats | None:
         """The only points (P, D) at which it has channels, or None if it has them everywhere."""
+        return None
+
+    @property
+    def subcarrier_count(self) -> int | None:
+        """How many subcarriers it has, if it has channels only at certain ones."""
         return None
 
     @property

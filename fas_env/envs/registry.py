@@ -55,8 +55,9 @@ def make_task(name: str, scenario: "Scenario", options: "EnvOptions", trained_on
     objective = scenario.objective
     if not (TASKS[name].takes_any_objective or objective.is_plain):
         asked = "more receivers than antennas" if objective.is_sum_rate else f"the objective {objective.title}"
+        asked = "a band (bandwidth_mhz, subcarriers)" if scenario.band_size else asked
         raise InputError(
-            f"{name} is built on the sum-rate, with no weights and an antenna for each receiver, so it cannot take "
+            f"{name} is built on the narrowband sum-rate, with no weights and an antenna for each receiver, so it cannot take "
             f"{asked}; change that, or leave out `pilots` and any speeds"
         )
     return task_class(name)(scenario, options, trained_on)

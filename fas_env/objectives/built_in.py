@@ -23,12 +23,12 @@ class SumRate(Objective):
     has_beams: ClassVar[bool] = True
     weights: tuple[Annotated[Number, Field(ge=0, le=1e6)], ...] | None = None
 
-    def values(self, h: Complexes, positions: Floats) -> Floats:
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
         from fas_env.link.wmmse import wmmse_shares
 
         return wmmse_shares(h, 1.0, 1.0, weights=self.weights)[1]
 
-    def beams(self, h: Complexes) -> Complexes:
+    def _beams(self, h: Complexes) -> Complexes:
         from fas_env.link.wmmse import wmmse_beams
 
         return wmmse_beams(h, 1.0, 1.0, weights=self.weights)
@@ -61,12 +61,12 @@ class MaxMin(Objective):
 
     has_beams: ClassVar[bool] = True
 
-    def values(self, h: Complexes, positions: Floats) -> Floats:
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
         from fas_env.link.balancing import balanced_shares
 
         return balanced_shares(h)[1]
 
-    def beams(self, h: Complexes) -> Complexes:
+    def _beams(self, h: Complexes) -> Complexes:
         from fas_env.link.balancing import balanced_shares
         from fas_env.link.duality import share_beams
 
@@ -87,12 +87,12 @@ class Secrecy(Objective):
     eavesdroppers: Annotated[tuple[Annotated[Count, Field(ge=0)], ...], _one_or_more] | None = None
     """Counted from 0. The default is the last receiver."""
 
-    def values(self, h: Complexes, positions: Floats) -> Floats:
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
         from fas_env.link.wiretap import secrecy_beams
 
         return secrecy_beams(h, self._listens)[1]
 
-    def beams(self, h: Complexes) -> Complexes:
+    def _beams(self, h: Complexes) -> Complexes:
         from fas_env.link.wiretap import secrecy_beams
 
         return secrecy_beams(h, self._listens)[0]
@@ -132,10 +132,10 @@ class EnergyEfficiency(Objective):
     has_beams: ClassVar[bool] = True
     circuit_power_w: Annotated[Number, Field(ge=1e-9, le=1e6)] = 0.1
 
-    def values(self, h: Complexes, positions: Floats) -> Floats:
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
         return self._optimum(h)[1] / self.link.power_w
 
-    def beams(self, h: Complexes) -> Complexes:
+    def _beams(self, h: Complexes) -> Complexes:
         from fas_env.link.duality import share_beams
 
         powers = self._optimum(h)[0]
@@ -162,7 +162,7 @@ class EnergyEfficiency(Objective):
 class Capacity(Objective):
     """max log2 det(I + H Q Hᴴ) over tr Q ≤ 1: the receivers are the antennas of one device."""
 
-    def values(self, h: Complexes, positions: Floats) -> Floats:
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
         wide = h if h.shape[-2] <= h.shape[-1] else h.swapaxes(-1, -2)
         gains = np.linalg.eigvalsh(wide @ wide.conj().swapaxes(-1, -2)).clip(1e-100)[..., ::-1]
         # The water level that the m strongest modes would have falls with m for as long as each of them gets power.
@@ -173,7 +173,7 @@ class Capacity(Objective):
 class Fama(Objective):
     """log2(1 + SINR) at one antenna that receives: receiver 0 sends the wanted signal, and the others interfere."""
 
-    def values(self, h: Complexes, positions: Floats) -> Floats:
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
         powers = abs(h[..., 0]) ** 2
         return np.log2(1 + powers[..., 0] / (1 + powers[..., 1:].sum(axis=-1)))
 

@@ -26,12 +26,15 @@ class Link:
     power_w: float = 1.0
     noise_w: float = 1.0
     wavelength: float | None = None
+    subcarriers: int | None = None
+    """None for one frequency."""
 
 
 class Objective(Model):
     """What a scenario asks to maximise: its `objective`, with that section's keys as fields.
 
-    Channels `h` are complex (B, K, N), and scaled so that |h|² is the SNR at full power.
+    Channels `h` are complex (B, K, N), and scaled so that |h|² is the SNR at full power. On a band they and any beams
+    are (B, F, K, N): power and noise are spread evenly, each subcarrier has its own beams, and a value is their mean.
 
     Attributes:
         name: As in a scenario file.
@@ -51,16 +54,26 @@ class Objective(Model):
         """What a sentence or an axis calls a value."""
         return self.name
 
-    @abstractmethod
     def values(self, h: Complexes, positions: Floats) -> Floats:
         """The values (B,) of channels `h` (B, K, N) from antennas at `positions` (B, N, D) in metres."""
+        if h.ndim == 3:
+            return self._values(h, positions)
+        return self._values(_merged(h), positions.repeat(h.shape[1], axis=0)).reshape(h.shape[:2]).mean(axis=1)
 
     def beams(self, h: Complexes) -> Complexes | None:
-        """The beams (B, K, N) behind `values`, for a power budget of 1; None if the objective has no beams."""
-        return None
+        """The beams behind `values`, for a power budget of 1 on each subcarrier; None if the objective has none."""
+        return self._beams(_merged(h)).reshape(h.shape) if self.has_beams else None
+
+    @abstractmethod
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
+        """`values` at one frequency."""
+
+    def _beams(self, h: Complexes) -> Complexes:
+        """`beams` at one frequency."""
+        raise InputError(f"the objective {self.name} has no beams")
 
     def achieved(self, rates: Floats, h: Complexes, beams: Complexes) -> Floats:
-        """The values (B,) of any `beams` within a budget of 1, which give the receivers these `rates` (B, K)."""
+        """The values (...) of any `beams` within a budget of 1, which give the receivers these `rates` (..., K)."""
         raise InputError(f"the objective {self.name} has no beams")
 
     def check(self, link: Link) -> None:
@@ -82,13 +95,18 @@ class Objective(Model):
 
     @property
     def is_sum_rate(self) -> bool:
-        """Whether it is the sum-rate with no weights, for which the classical methods have a fast path."""
+        """Whether it is the sum-rate with no weights."""
         return False
 
     @property
+    def has_fast_path(self) -> bool:
+        """Whether it is that at one frequency, for which the classical methods have kernels of their own."""
+        return self.is_sum_rate and not self.link.subcarriers
+
+    @property
     def is_plain(self) -> bool:
-        """Whether it is that, with an antenna for each receiver. The hand-made rules and features assume both."""
-        return self.is_sum_rate and self.link.receivers <= self.link.antennas
+        """Whether it also has an antenna for each receiver, as the hand-made rules and features assume."""
+        return self.has_fast_path and self.link.receivers <= self.link.antennas
 
     @property
     def link(self) -> Link:
@@ -106,13 +124,24 @@ class Objective(Model):
         return channels * math.sqrt(self.link.power_w / self.link.noise_w)
 
     def beams_in_watts(self, h: Complexes) -> Complexes | None:
-        """`beams` in √W."""
+        """`beams` in √W. A band's subcarriers share the budget."""
         beams = self.beams(h)
-        return None if beams is None else beams * math.sqrt(self.link.power_w)
+        return None if beams is None else beams * math.sqrt(self.link.power_w / _subcarriers(h))
 
     def assess(self, channels: Complexes, positions: Floats, beams: Complexes | None) -> tuple[Floats, Floats | None]:
         """The values (B,) and any rates (B, K) on true gains (B, K, N), with `beams` in √W where it has some."""
         if beams is None:
             return self.values(self.scaled(channels), positions), None
-        rates = user_rates(channels, beams, self.link.noise_w)
-        return self.achieved(rates, self.scaled(channels), beams / math.sqrt(self.link.power_w)), rates
+        size = _subcarriers(channels)
+        rates = user_rates(channels, beams, self.link.noise_w / size)
+        values = self.achieved(rates, self.scaled(channels), beams / math.sqrt(self.link.power_w / size))
+        return (values, rates) if channels.ndim == 3 else (values.mean(axis=1), rates.mean(axis=1))
+
+
+def _merged(h: Complexes) -> Complexes:
+    """A band's subcarriers as further items of the batch."""
+    return h.reshape(-1, *h.shape[-2:])
+
+
+def _subcarriers(h: Complexes) -> int:
+    return math.prod(h.shape[1:-2])

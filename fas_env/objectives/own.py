@@ -50,7 +50,7 @@ class OwnObjective(Objective):
     def unit(self) -> str:
         return self._function.unit if self.name in OBJECTIVES.own else ""
 
-    def values(self, h: Complexes, positions: Floats) -> Floats:
+    def _values(self, h: Complexes, positions: Floats) -> Floats:
         size = max(_VALUES_AT_ONCE // (h.shape[1] * h.shape[2]), 1)
         parts = [self._checked(h[at : at + size], positions[at : at + size]) for at in range(0, len(h), size)]
         return np.concatenate(parts) if parts else np.empty(0)
@@ -74,12 +74,12 @@ class OwnObjective(Objective):
 
     def roles(self, h: Complexes, positions: Floats) -> Indices:
         """Two receivers have one role if swapping their channels changes no value."""
-        values, roles = self.values(h, positions), np.arange(h.shape[1])
+        values, roles = self.values(h, positions), np.arange(h.shape[-2])
         for later in range(1, len(roles)):
             for first in np.unique(roles[:later]):
                 order = np.arange(len(roles))
                 order[[first, later]] = later, first
-                if abs(self.values(h[:, order], positions) - values).max() <= 1e-3 * values.std():
+                if abs(self.values(h[..., order, :], positions) - values).max() <= 1e-3 * values.std():
                     roles[later] = first
                     break
         return np.unique(roles, return_inverse=True)[1]

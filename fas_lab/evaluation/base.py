@@ -9,6 +9,7 @@ from algorithms.policies.assignment import Assignment
 from algorithms.policies.policy import Policy
 from fas_lab.evaluation.comparison import Record
 from fas_lab.evaluation.display import Block
+from fas_lab.evaluation.statistics import affordable_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +38,7 @@ class Evaluation(ABC):
         self.assignment, self.scenario, self.objective = assignment, assignment.scenario, assignment.scenario.objective
         self.draws = self.default_draws and (assignment.settings.draws or self.default_draws)
         """The held-out draws behind its `value`, or None where there is one design."""
+        self.quick_draws = min(self.draws or 1, affordable_draws(QUICK_DRAWS, self.scenario))
         self.outage_below = assignment.settings.outage_below
 
     @property

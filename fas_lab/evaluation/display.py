@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from fas_env.link.design import Design
 from fas_env.objectives.objective import Objective
 from fas_env.objectives.own import OBJECTIVES
@@ -74,7 +76,7 @@ def design_blocks(design: Design, objective: Objective) -> list[Block]:
         return [headline, Table(["antenna", *axes], antennas)]
     receivers = [
         [str(k), f"{(abs(beam) ** 2).sum():.4g}", f"{rate:.3f}"]
-        for k, (beam, rate) in enumerate(zip(design.beams, design.rates, strict=True), 1)
+        for k, (beam, rate) in enumerate(zip(np.moveaxis(design.beams, -2, 0), design.rates, strict=True), 1)
     ]
     return [
         headline,

@@ -25,7 +25,7 @@ from fas_lab.evaluation.comparison import (
     verdict,
 )
 from fas_lab.evaluation.display import Block, Text, number, span, with_unit
-from fas_lab.evaluation.statistics import seed_batches, timed
+from fas_lab.evaluation.statistics import affordable_draws, seed_batches, timed
 
 RANDOM_PLACEMENTS = 20
 GRID_LEFT_OUT = Text("wmmse-gs is left out: it has too many combinations to go through quickly.")
@@ -63,23 +63,28 @@ class DrawsEvaluation(Evaluation):
         """The task that the held-out draws come from."""
         return self.assignment.task()
 
+    @property
+    def compared_draws(self) -> int:
+        """On how many draws the other methods are run, unless a caller says."""
+        return self.assignment.settings.draws or affordable_draws(self.draws, self.scenario)
+
     def result(self) -> Record:
         return self.result_of(self.played(self.policy, self.draws))
 
     def result_of(self, row: Row) -> Record:
         """What `result.json` says of a policy or a classical method with this row."""
         record = statistics(row, self.objective, self.outage_below)
-        quick = statistics(row.first(QUICK_DRAWS), self.objective)
+        quick = statistics(row.first(self.quick_draws), self.objective)
         return record | {f"quick_{key}": quick[key] for key in ("value", "sum_rate") if key in quick}
 
     def untrained_value(self) -> float:
-        return float(self.played(self.policy.untrained(), min(self.draws, QUICK_DRAWS)).values.mean())
+        return float(self.played(self.policy.untrained(), self.quick_draws).values.mean())
 
     def reference_value(self) -> float:
-        return float(self.solved("search", min(self.draws, QUICK_DRAWS)).values.mean())
+        return float(self.solved("search", self.quick_draws).values.mean())
 
     def compare(self, draws: int | None = None, watch: Watch = unwatched) -> Record:
-        return self.beside(self.baselines(draws or self.draws, watch))
+        return self.beside(self.baselines(draws or self.compared_draws, watch))
 
     def baselines(self, draws: int, watch: Watch = unwatched) -> Baselines:
         rows = {"random": self.solved("wmmse-fp", draws, watch, placements=RANDOM_PLACEMENTS)}
@@ -125,10 +130,12 @@ class DrawsEvaluation(Evaluation):
 
     def batches(self, draws: int) -> Iterable[range]:
         """The held-out seeds, in batches whose memory does not grow with the ports."""
-        return seed_batches(draws, min(max(_BATCH_PORTS // len(self.assignment.ports), 1), 100))
+        return seed_batches(
+            draws, min(max(_BATCH_PORTS // len(self.assignment.ports) // (self.scenario.band_size or 1), 1), 100)
+        )
 
     def summary(self, watch: Watch = unwatched) -> Record:
-        return {"comparison": self.compare(min(self.draws, self.summary_draws), watch)}
+        return {"comparison": self.compare(min(self.draws, affordable_draws(self.summary_draws, self.scenario)), watch)}
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
         return [self.headline(record), *self.baseline_blocks(record["comparison"])]

@@ -16,6 +16,7 @@ from fas_env.objectives.objective import Objective
 from fas_env.scenario import Scenario
 from fas_env.seeds import EVALUATION
 from fas_lab.evaluation.display import Block, Text, number, with_unit
+from fas_lab.evaluation.statistics import affordable_draws
 
 _ROOMS, _FEWEST_ROOMS = 200, 10
 _WORK = 20_000  # Rooms times a rough count of what tracing one costs, so that a large building takes seconds.
@@ -114,4 +115,5 @@ def _describe(uncertainty: Uncertainty) -> str:
 
 def _affordable_rooms(scenario: Scenario) -> int:
     walls = len(scenario.require_room("uncertainty").walls)
-    return min(max(_WORK // (walls * (scenario.reflections + 1) * (scenario.transmissions + 1)), _FEWEST_ROOMS), _ROOMS)
+    rooms = min(_WORK // (walls * (scenario.reflections + 1) * (scenario.transmissions + 1)), _ROOMS)
+    return max(affordable_draws(rooms, scenario), _FEWEST_ROOMS)

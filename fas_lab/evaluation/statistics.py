@@ -8,9 +8,11 @@ import numpy as np
 from scipy import special
 
 from fas_env.arrays import Floats
+from fas_env.scenario import Scenario
 from fas_env.seeds import EVALUATION
 
 _BATCH = 100
+_CHEAP_SUBCARRIERS, _FEWEST_DRAWS = 4, 5
 _Input = TypeVar("_Input")
 _Result = TypeVar("_Result")
 
@@ -25,6 +27,11 @@ def gap_closed(rates: Floats, floor: Floats, ceiling: Floats) -> float | None:
     """The share of the way from the mean of `floor` to that of `ceiling`; None if the two are level."""
     gap = ceiling.mean() - floor.mean()
     return float((rates.mean() - floor.mean()) / gap) if gap > 1e-9 else None
+
+
+def affordable_draws(draws: int, scenario: Scenario) -> int:
+    """A default number of `draws` for the solvers, lowered on a wide band, where each value is dear."""
+    return min(draws, max(draws * _CHEAP_SUBCARRIERS // (scenario.band_size or 1), _FEWEST_DRAWS))
 
 
 def seed_batches(draws: int, size: int = _BATCH) -> Iterator[range]:

@@ -17,7 +17,7 @@ from fas_env.envs.walking.rules import tuned_rules
 from fas_env.envs.walking.task import WalkingTask
 from fas_env.envs.walking.walks import Walks
 from fas_env.seeds import TUNING
-from fas_lab.evaluation.base import QUICK_DRAWS, Watch, unwatched
+from fas_lab.evaluation.base import Watch, unwatched
 from fas_lab.evaluation.comparison import LABELS, Row
 from fas_lab.evaluation.display import Text
 from fas_lab.evaluation.draws import Baselines
@@ -97,7 +97,7 @@ class WalkingEvaluation(PilotsEvaluation):
         return notes
 
     def reference_value(self) -> float:
-        walks = (Walks(self.task.walk_source, seeds) for seeds in self.batches(min(self.draws, QUICK_DRAWS)))
+        walks = (Walks(self.task.walk_source, seeds) for seeds in self.batches(self.quick_draws))
         return float(np.concatenate([self._clairvoyant(batch).rates.mean(axis=1) for batch in walks]).mean())
 
     def batches(self, draws: int) -> list[range]:

@@ -20,7 +20,7 @@ from fas_lab.figures.side_view import draw_side_view
 
 _RAYS_SHOWN = 12
 _LABELLED = 8
-_DRAWN_PORTS = 8000
+_DRAWN_PORTS, _DRAWN_PORTS_OF_BAND = 8000, 2500
 _MOST_MAPS = 6
 _SHOWN_RANGE_DB = 30
 
@@ -34,7 +34,7 @@ def design_figure(scenario: Scenario, design: Design, world: World | None = None
         world: The draw that the design was made for.
     """
     world, aperture = world or scenario.require_fixed("the picture"), scenario.aperture
-    ports = aperture.ports(_DRAWN_PORTS if aperture.freedom else None)
+    ports = aperture.ports((_DRAWN_PORTS_OF_BAND if scenario.band_size else _DRAWN_PORTS) if aperture.freedom else None)
     is_surface = ports.along is None
     height_in = (5.6 if is_surface else 4.8) + (2 if has_heights(scenario) else 0)
     figure = Figure(figsize=(11, height_in), dpi=120, layout="constrained")
@@ -47,9 +47,13 @@ def design_figure(scenario: Scenario, design: Design, world: World | None = None
     above = figure.add_subplot(left)
     draw_from_above(above, scenario, design.positions, world.receivers)
     carrier = f" at {scenario.frequency_ghz:g} GHz" if scenario.frequency_ghz else ""
+    if scenario.band_size:
+        width = f"{scenario.bandwidth_mhz:g} MHz in " if scenario.bandwidth_mhz else ""
+        carrier += f"\nover {width}{scenario.band_size} subcarriers; gains are their mean"
     worth = with_unit(f"{heading(scenario.objective)} {number(design.value)}", scenario.objective)
     above.set_title(worth + carrier, loc="left", parse_math=False)
-    gains_db = decibels(world.channels(ports.points))
+    gains = world.channels(ports.points)
+    gains_db = decibels(gains if gains.ndim == 2 else np.sqrt(np.mean(abs(gains) ** 2, axis=0)))
     rates = [""] * len(gains_db) if design.rates is None else [f": {rate:.2f} bps/Hz" for rate in design.rates]
     labels = [f"receiver {k}{rate}" for k, rate in enumerate(rates, 1)]
     if not is_surface:

@@ -137,7 +137,8 @@ class ShareActions(PortActions):
         return share_beams(channels, shares, self._scenario.power_w, self._scenario.noise_w)
 
     def quickened(self, world: World) -> World:
-        return self._lattice.remembering(world, self._users) if self._lattice else world
+        shape = (*filter(None, [self._scenario.band_size]), self._users)
+        return self._lattice.remembering(world, shape) if self._lattice else world
 
 
 class JointActions(ActionReader):
@@ -146,6 +147,8 @@ class JointActions(ActionReader):
     def __init__(self, scenario: Scenario, options: EnvOptions) -> None:
         if not scenario.objective.has_beams:
             raise InputError(f"action=joint sets beams, and the objective {scenario.objective.name} has none")
+        if scenario.band_size:
+            raise InputError("action=joint sets one beam for each receiver, and a band needs one for each subcarrier")
         self._power_w, self._track = scenario.power_w, scenario.require_track("action=joint")
         self._antennas, self._users = scenario.antennas.count, len(scenario.receivers)
         scenario.require_room("action=joint, whose angles are seen from a receiver,")

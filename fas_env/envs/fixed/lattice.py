@@ -34,9 +34,12 @@ class TrackLattice:
         slack = np.maximum.accumulate(self._cells(positions) - reserved, axis=1)
         return self._track.points((np.minimum(slack, self._last - reserved[-1]) + reserved) * self._step)
 
-    def remembering(self, world: World, receivers: int) -> World:
-        """`world` with each position's channel taken at the nearest place on the lattice, and asked for once."""
-        table, is_known = np.empty((self._last + 1, receivers), complex), np.zeros(self._last + 1, bool)
+    def remembering(self, world: World, shape: tuple[int, ...]) -> World:
+        """`world` with each position's channel taken at the nearest place on the lattice, and asked for once.
+
+        `shape` is that of one position's gains.
+        """
+        table, is_known = np.empty((self._last + 1, *reversed(shape)), complex), np.zeros(self._last + 1, bool)
 
         def gains(points: Floats) -> Complexes:
             cells = self._cells(points)

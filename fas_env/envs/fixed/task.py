@@ -10,6 +10,7 @@ import shapely
 
 from fas_env.apertures.aperture import Aperture
 from fas_env.arrays import Complexes, Floats
+from fas_env.channels.bands import at_carrier
 from fas_env.envs.fixed.actions import ACTIONS
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.task import Actions, Observations, Outcome, Step, Task
@@ -42,7 +43,7 @@ class FixedTask(Task):
     | --- | --- | --- |
     | layout | 36 + 2 K | the 8 walls nearest the track (zeros if fewer), its ends and the receivers; rooms only |
     | positions | N on a track, else N D | in [-1, 1] |
-    | channels | 2 K N | real and imaginary parts, over each receiver's RMS gain on the aperture |
+    | channels | 2 K N | real and imaginary parts, over each receiver's RMS gain on the aperture; in a band's middle |
     | progress | 1 | the share of the episode that has passed |
 
     An episode starts with the antennas spread evenly. With `shares` it has one step, so the policy always acts in the
@@ -69,7 +70,7 @@ class FixedTask(Task):
         self._tried_world = self._world if self._is_visiting else self.actions.quickened(self._world)
         self._layout = _describe_layout(scenario if scenario.room and self.trained_on.room else self.trained_on)
         samples = self.aperture.ports(_SCALE_SAMPLES if self.aperture.freedom else None).points
-        rms = np.sqrt(np.mean(np.abs(self._world.channels(samples)) ** 2, axis=-1, keepdims=True))
+        rms = np.sqrt(np.mean(np.abs(at_carrier(self._world.channels(samples))) ** 2, axis=-1, keepdims=True))
         self._channel_scale = 1 / np.where(rms > 0, rms, 1)
         self._start = self._on_aperture(self._home_aperture.spread_positions(scenario.antennas.count)[None])
         self._first_observation = self._observe(self._start, self._world.channels(self._start))
@@ -138,6 +139,8 @@ class FixedTask(Task):
         count = len(positions)
         if self.actions.is_blind:
             return np.full((count, 1), self.steps_taken / self.horizon, np.float32)
+        if self.scenario.band_size:
+            channels = channels[:, self.scenario.band_size // 2]
         scaled = (channels * self._channel_scale).reshape(count, -1)
         places = self._home_aperture.normalized(positions[..., : self._home_aperture.dimensions])
         varying = np.concatenate([places, scaled.real, scaled.imag], axis=1, dtype=np.float32)
