@@ -4,6 +4,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from algorithms.policies.policy import architecture_of
+from algorithms.policies.seeding import OwnGenerator
 from algorithms.settings import Settings
 from fas_env.scenario import Scenario
 
@@ -15,7 +16,7 @@ def model_size(scenario: Scenario, settings: Settings) -> dict[str, int]:
     """
     task = settings.make_task(scenario)
     architecture = architecture_of(task, settings)
-    with torch.random.fork_rng(devices=[]):
+    with OwnGenerator():
         networks = [architecture.actor(), *([architecture.critic()] if settings.algorithm.has_critic else [])]
     with FlopCounterMode(display=False) as counter:
         for network in networks:

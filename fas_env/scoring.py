@@ -18,7 +18,8 @@ def score(scenario: Scenario, positions: ArrayLike, beams: ArrayLike | None = No
     Args:
         scenario: One with fixed receivers.
         positions: The antennas, (N, 2) in metres; (N, 3) on a table whose ports have three coordinates.
-        beams: Complex (K, N) in √W, or (F, K, N) on a band. Row k is the beam for receiver k. The default is the objective's own.
+        beams: Complex (K, N) in √W, or (F, K, N) on a band. Row k is the beam for receiver k. The default
+            is the objective's own.
 
     Returns:
         The design with its value and each receiver's rate.

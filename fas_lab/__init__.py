@@ -3,6 +3,10 @@
 from typing import TYPE_CHECKING
 
 from fas_env.lazy import lazy_names
+from fas_lab.process.state import python_generator_kept
+
+with python_generator_kept():
+    import rich.style  # noqa: F401 (it draws from `random`, which later could be in the midst of another thread's draws)
 
 if TYPE_CHECKING:
     from fas_lab.cluster.launcher import ray_session

@@ -5,13 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self, TypeVar
 
-import torch
 from numpy.typing import ArrayLike
 
 from algorithms import storage
 from algorithms.policies.assignment import Assignment
 from algorithms.policies.distribution import ActionLayout
 from algorithms.policies.networks import Actor, Architecture, Weights, load_weights, weights_of
+from algorithms.policies.seeding import OwnGenerator
 from algorithms.settings import Settings
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.source import World
@@ -105,8 +105,7 @@ class Policy(Assignment):
 
     def untrained(self) -> "Policy":
         """A new network of the same shape, from the training's seed: what the policy would be with no learning."""
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(self.settings.seed)
+        with OwnGenerator(self.settings.seed):
             weights = weights_of(architecture_of(self._own_task, self.settings).actor())
         return Policy(self.scenario, self.settings, weights, self.task_name, self.trained_on)
 
@@ -184,7 +183,7 @@ class Policy(Assignment):
 
     @cached_property
     def _actor(self) -> Actor:
-        with torch.random.fork_rng(devices=[]):  # Building a network leaves the caller's random numbers alone.
+        with OwnGenerator():  # Building a network leaves the caller's random numbers alone.
             actor = architecture_of(self._own_task, self.settings).actor().requires_grad_(False)
         load_weights(actor, self._weights)
         return actor

@@ -17,8 +17,6 @@ from fas_env.seeds import VALIDATION
 def evaluate(algorithm: Any, action_seed: np.random.SeedSequence) -> ResultDict:
     """What `OnPolicyAlgorithm.evaluate` gives. `action_seed` is used if the evaluation explores."""
     config = algorithm.config
-    if algorithm.eval_env_runner_group is None:
-        algorithm.eval_env_runner_group = EnvRunnerGroup(config=algorithm.evaluation_config)
     runners = algorithm.eval_env_runner_group
     runners.local_env_runner.set_state(algorithm.env_runner.get_state())
     arguments = {"algorithm": algorithm, "metrics_logger": algorithm.metrics}

@@ -57,8 +57,8 @@ def make_task(name: str, scenario: "Scenario", options: "EnvOptions", trained_on
         asked = "more receivers than antennas" if objective.is_sum_rate else f"the objective {objective.title}"
         asked = "a band (bandwidth_mhz, subcarriers)" if scenario.band_size else asked
         raise InputError(
-            f"{name} is built on the narrowband sum-rate, with no weights and an antenna for each receiver, so it cannot take "
-            f"{asked}; change that, or leave out `pilots` and any speeds"
+            f"{name} is built on the narrowband sum-rate, with no weights and an antenna for each receiver, "
+            f"so it cannot take {asked}; change that, or leave out `pilots` and any speeds"
         )
     return task_class(name)(scenario, options, trained_on)
 

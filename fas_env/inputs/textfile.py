@@ -5,7 +5,6 @@ import io
 import json
 import re
 import sys
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +14,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from fas_env.errors import InputError
+from fas_env.quiet import ignoring_warnings
 
 MAX_YAML_BYTES = 500_000
 MAX_JSON_BYTES = 20_000_000
@@ -158,7 +158,7 @@ def parse_yaml(text: str, source: str) -> Any:
 
 def _parse_spaced_yaml(text: str, source: str) -> Any:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             data = YAML(typ="safe", pure=True).load(text)
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""

@@ -16,7 +16,8 @@ class Design:
 
     Attributes:
         positions: The antennas, (N, 2 or 3) in metres.
-        beams: Complex (K, N) in √W, or (F, K, N) on a band. Receiver k gets |h_kᴴ w_k|². None if the objective has no beams.
+        beams: Complex (K, N) in √W, or (F, K, N) on a band. Receiver k gets |h_kᴴ w_k|². None if the objective
+            has no beams.
         rates: Each receiver's, (K,) in bps/Hz, over the whole of any band. None if there are no beams.
         value: What the objective makes of it. The default is the sum-rate.
         objective: The objective's name.

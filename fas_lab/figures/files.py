@@ -1,11 +1,11 @@
 """Saves figures."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fas_env.errors import InputError
+from fas_env.quiet import ignoring_warnings
 from fas_lab.storage.output import write_bytes
 
 if TYPE_CHECKING:
@@ -29,8 +29,7 @@ def rendered(figure: "Figure", suffix: str = ".png") -> bytes:
     content = io.BytesIO()
     import matplotlib
 
-    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-    with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42}):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A user's name in another script.
+    # A user's name may be in another script. Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+    with ignoring_warnings("Glyph .* missing"), matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(content, format=suffix[1:])
     return content.getvalue()

@@ -3,7 +3,6 @@
 The library of each format is imported only when a file needs it.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from itertools import chain
 from pathlib import Path
@@ -18,7 +17,9 @@ from fas_env.channels.tables.table import ChannelTable
 from fas_env.channels.tables.variables import Variable, plain_name
 from fas_env.errors import InputError, suggest
 from fas_env.inputs.formats import other_format
+from fas_env.inputs.home import user_path
 from fas_env.inputs.textfile import read_start
+from fas_env.quiet import ignoring_warnings
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MAT73_HEADER_BYTES = 512
@@ -40,7 +41,7 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None) -> ChannelTabl
     Raises:
         InputError: The file cannot be read without doubt. The message names the file and the cause.
     """
-    path, keys = Path(file), keys or ReadingKeys()
+    path, keys = user_path(file), keys or ReadingKeys()
     if path.is_fifo():
         raise InputError(f"{path} is a pipe; {_FORMATS}")
     start = read_start(path, _MAT73_HEADER_BYTES + len(_HDF5_SIGNATURE))
@@ -48,7 +49,7 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None) -> ChannelTabl
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"it is too large: the limit is {MAX_FILE_BYTES / 1e9:g} GB")
         read = _reader(path, start)
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             return read(path, keys).to_table(path.name, keys.units)
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
