@@ -1,5 +1,7 @@
 """What the sources share on a band of subcarriers."""
 
+import copy
+
 import numpy as np
 
 from fas_env.arrays import Complexes, Floats
@@ -13,3 +15,11 @@ def at_carrier(gains: Complexes) -> Complexes:
 def turns(delays_s: Floats, offsets_hz: Floats) -> Complexes:
     """The factors (F, ...) by which rays with these delays (...) turn, at `offsets_hz` (F,) from the carrier."""
     return np.exp(-2j * np.pi * np.multiply.outer(offsets_hz, delays_s))
+
+
+def exponential_delays(rng: np.random.Generator, spreads_s: Floats) -> Floats:
+    """Delays (...) in seconds that give rays of equal mean power an exponential profile with these RMS spreads (...).
+
+    `rng` does not advance, so that all other draws are the same with a band and without one.
+    """
+    return np.random.default_rng(copy.deepcopy(rng).integers(2**63)).exponential(spreads_s)

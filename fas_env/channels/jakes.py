@@ -21,6 +21,11 @@ class Jakes(StatisticalModel):
     """
 
     def build(self, scenario: Setting) -> StatisticalSource:
+        if scenario.band_size:
+            raise InputError(
+                "bandwidth_mhz: the model jakes has no delays, so it takes no band; "
+                "use channel: {model: field-response, delay_spread_ns: 50}"
+            )
         source = super().build(scenario)
         if source.span_wavelengths > MAX_SPAN_WAVELENGTHS:
             raise InputError(

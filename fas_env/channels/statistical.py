@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -37,6 +37,14 @@ class StatisticalModel(SourceKeys):
         left, bottom, right, top = scenario.aperture.outline.bounds
         return StatisticalSource(self, scenario, math.hypot(right - left, top - bottom) / scenario.wavelength)
 
+    def warnings(self, scenario: Setting) -> list[str]:
+        """A line for each key that has no effect in this scenario."""
+        return [
+            f"{key} changes no rate here, since channel.snr_db sets the SNR; change that instead"
+            for key in ("power_w", "noise_dbm")
+            if getattr(scenario, key) != type(scenario).model_fields[key].default
+        ]
+
 
 @dataclass(frozen=True, eq=False)
 class StatisticalSource(ChannelSource):
@@ -50,11 +58,12 @@ class StatisticalSource(ChannelSource):
         scenario = self.scenario
         unit = self.model.waves(rng, len(scenario.receivers), self.span_wavelengths)
         mean_gain = 10 ** (self.model.snr_db / 10) * scenario.noise_w / scenario.power_w
-        return World(PlaneWaves(unit.amplitudes * math.sqrt(mean_gain), unit.wave_vectors / scenario.wavelength).gains)
+        waves = replace(
+            unit,
+            amplitudes=unit.amplitudes * math.sqrt(mean_gain),
+            wave_vectors=unit.wave_vectors / scenario.wavelength,
+        )
+        return World(waves.on_band(scenario.subcarrier_offsets_hz).gains)
 
     def warnings(self) -> list[str]:
-        return [
-            f"{key} changes no rate here, since channel.snr_db sets the SNR; change that instead"
-            for key in ("power_w", "noise_dbm")
-            if getattr(self.scenario, key) != type(self.scenario).model_fields[key].default
-        ]
+        return self.model.warnings(self.scenario)
