@@ -48,7 +48,8 @@ def grid_for(aperture: Aperture, count: int, wanted: int | None = None) -> Ports
 
 def alternate(values_of: PortValues, starts: Indices) -> Indices:
     """The best placement (N,) that any of the feasible `starts` (B, N) leads to."""
-    climb = _with_shares if values_of.problem.objective.has_fast_path else climbed_by_values
+    objective = values_of.problem.objective
+    climb = _with_shares if objective.is_plain else _choosing_users if objective.has_fast_path else climbed_by_values
     placements, values = climb(values_of, starts)
     return placements[values.argmax()]
 
@@ -73,14 +74,37 @@ def climbed_by_values(values_of: PortValues, starts: Indices) -> tuple[Indices, 
 
 def _with_shares(values_of: PortValues, starts: Indices) -> tuple[Indices, Floats]:
     """The sum-rate's fast path. It alternates between the ports and WMMSE's power shares, until the rate is still."""
-    channels, (batch, count) = values_of.channels, starts.shape
-    # Equal shares first, if all can be served: a user whom a poor start leaves unserved would otherwise never count.
-    users = len(channels)
-    shares = np.full((batch, users), 1 / users) if users <= count else rated(channels, starts)[0]
+    channels, batch = values_of.channels, len(starts)
+    # Equal shares first: a user whom a poor start leaves unserved would otherwise never count.
+    shares = np.full((batch, len(channels)), 1 / len(channels))
     placements, rates = starts, np.full(batch, -np.inf)
     for _ in range(_MOST_ROUNDS):
         placements, before = climb_anywhere(channels, values_of.ports, shares, placements), rates
         shares, rates = rated(channels, placements)
         if (rates <= before).all():
             break
+    return placements, rates
+
+
+def _choosing_users(values_of: PortValues, starts: Indices) -> tuple[Indices, Floats]:
+    """The same with more users than antennas, where held shares would keep serving those whom the start suits.
+
+    So each round also climbs once for each user, who takes over the smallest share that is served, and keeps the best.
+    """
+    channels, users = values_of.channels, len(values_of.channels)
+    placements, (shares, rates) = np.sort(starts), rated(channels, starts)
+    rows = np.arange(len(starts))
+    for _ in range(_MOST_ROUNDS):
+        held = shares[rows, None]
+        weakest = np.arange(users) == np.where(held > 0, held, np.inf).argmin(axis=-1, keepdims=True)
+        swapped = np.where(weakest, 0, held) + np.eye(users) * (held * weakest).sum(axis=-1, keepdims=True)
+        # The weakest user takes over its own share, so the held shares are among these.
+        tried = climb_anywhere(channels, values_of.ports, swapped.reshape(-1, users), placements[rows].repeat(users, 0))
+        tried_shares, tried_rates = rated(channels, tried)
+        best = users * np.arange(len(rows)) + tried_rates.reshape(-1, users).argmax(axis=1)
+        gains = tried_rates[best] > rates[rows] * (1 + _ROUNDING)
+        if not gains.any():
+            break
+        rows, best = rows[gains], best[gains]
+        placements[rows], shares[rows], rates[rows] = tried[best], tried_shares[best], tried_rates[best]
     return placements, rates
