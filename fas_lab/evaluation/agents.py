@@ -1,8 +1,7 @@
 """Sets anyone's agent beside our baselines."""
 
-import contextlib
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +11,13 @@ import numpy as np
 from algorithms.policies.assignment import Assignment
 from algorithms.policies.policy import Policy
 from algorithms.settings import Settings, refuse_judging
+from fas_env.channels.tables.source import TableSource
+from fas_env.envs.registry import task_class
 from fas_env.envs.single_env import FASEnv
 from fas_env.errors import InputError
 from fas_env.seeds import EVALUATION
 from fas_lab.evaluation.base import Evaluation
+from fas_lab.evaluation.borrowing import borrowed
 from fas_lab.evaluation.comparison import Row
 from fas_lab.evaluation.display import as_text
 from fas_lab.evaluation.draws import DrawsEvaluation
@@ -25,6 +27,7 @@ from fas_lab.evaluation.statistics import timed
 
 Agent = Callable[[Any], Any] | Policy
 _RANDOM_ACTIONS = "random actions"
+_FIXED_EPISODES = 20  # Fixed receivers have one draw, on which an agent that explores has many results.
 
 
 class Comparison(dict[str, Any]):
@@ -69,52 +72,62 @@ def compare(
     evaluation = evaluation_of(Assignment(core.task.scenario, settings, core.task_name))
     if evaluation.draws is None:
         refuse_judging(settings)
+    _refuse_names(agents, [_RANDOM_ACTIONS])
     actions = copy.deepcopy(env.action_space)
     actions.seed(0)
-    with _on_held_out_draws(core, evaluation.assignment):
-        everyone = agents | {_RANDOM_ACTIONS: lambda _: actions.sample()}
-        rows = {name: _row(name, each, env, evaluation) for name, each in everyone.items()}
+    everyone = agents | {_RANDOM_ACTIONS: lambda _: actions.sample()}
+    rows = {
+        name: _policy_row(name, each, evaluation) if isinstance(each, Policy) else _row(name, each, env, evaluation)
+        for name, each in everyone.items()
+    }
     name = next(iter(agents))
     if isinstance(evaluation, DrawsEvaluation):
         baselines = evaluation.baselines(evaluation.draws)
-        if taken := rows.keys() & {*baselines.rows, *evaluation.labels.values()}:
-            raise InputError(f"agent: '{min(taken)}' is the name of a baseline; choose another")
+        _refuse_names(agents, [*baselines.rows, *(evaluation.labels.get(key, key) for key in baselines.rows)])
         record = evaluation.record(rows.pop(name), rows, baselines) | {"name": name}
         return Comparison(record, as_text(evaluation.comparison_blocks(record)))
     assert isinstance(evaluation, DesignEvaluation)
-    values = {other: float(row.values[0]) for other, row in rows.items()} | evaluation.classical_values()
+    classical = evaluation.classical_values()
+    _refuse_names(agents, classical)
+    values = {other: float(row.values.mean()) for other, row in rows.items()} | classical
     text, objective = as_text([evaluation.table(values)]), evaluation.objective
     own = {"name": name, "objective": objective.name, "unit": objective.unit, "value": values.pop(name)}
     return Comparison(own | {"baselines": values}, text)
 
 
-@contextlib.contextmanager
-def _on_held_out_draws(core: FASEnv, assignment: Assignment) -> Iterator[None]:
-    """An env on a table draws its training rows. Afterwards it goes on with its own random numbers."""
-    before, rng = core.task, core.np_random
-    core.task = assignment.task()
-    try:
-        yield
-    finally:
-        core.task, core.np_random = before, rng
+def _refuse_names(agents: Mapping[str, Agent], baselines: Iterable[str]) -> None:
+    if taken := agents.keys() & set(baselines):
+        raise InputError(f"agent: '{min(taken)}' is the name of a baseline; choose another")
 
 
-def _row(name: str, agent: Agent, env: gym.Env[Any, Any], evaluation: Evaluation) -> Row:
-    if isinstance(agent, Policy):
-        policy = agent if agent.scenario == evaluation.scenario else agent.on(evaluation.scenario)
-        own = evaluation_of(policy)
-        if isinstance(own, DrawsEvaluation):
-            return own.rows_of([policy], evaluation.draws or own.draws)[0]
-        return Row(np.array([policy.design().value]))
+def _row(name: str, agent: Callable[[Any], Any], env: gym.Env[Any, Any], evaluation: Evaluation) -> Row:
+    with borrowed(env, evaluation.assignment.task()) as episodes:
 
-    def episode(seed: int) -> tuple[float, float | None]:
-        (observation, info), is_over = env.reset(seed=seed), False
-        while not is_over:
-            observation, _, terminated, truncated, info = env.step(agent(observation))
-            is_over = terminated or truncated
-        if "value" not in info:
-            raise InputError(f"an episode of {name} ended with no `value` in its info; a wrapper must not cut it short")
-        return info["value"], info.get("sum_rate")
+        def episode(seed: int) -> tuple[float, float | None]:
+            try:
+                return episodes.play(agent, seed)
+            except Exception as error:
+                cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+                raise InputError(f"'{name}' failed on draw {seed}: {cause}") from error
 
-    pairs, seconds = timed(episode, EVALUATION[: evaluation.draws or 1])
+        pairs, seconds = timed(episode, EVALUATION[: evaluation.draws or _FIXED_EPISODES])
     return replace(Row.of_pairs(pairs), extras={"episode_s": seconds})
+
+
+def _policy_row(name: str, policy: Policy, evaluation: Evaluation) -> Row:
+    """It keeps its own passes and starts. What it may know, and how long a walk lasts, are the env's to say."""
+    settings, scenario = evaluation.assignment.settings, evaluation.scenario
+    shared = {"ports", "channel_error_db", *(["trajectory_length"] if scenario.walks else [])}
+    options = {key: getattr(settings, key) for key in shared & task_class(policy.task_name).changeable_options}
+    if "ports" in options:
+        options["ports"] = settings.ports or scenario.aperture.default_port_count()
+    policy = policy.on(scenario, **options)
+    own = evaluation_of(policy)
+    if not (isinstance(own, DrawsEvaluation) and isinstance(evaluation, DrawsEvaluation)):
+        return Row(np.array([policy.design().value]))
+    unseen, held_out = own.task.source, evaluation.task.source
+    if isinstance(unseen, TableSource) and isinstance(held_out, TableSource):
+        if not np.isin(held_out.rows, unseen.rows).all():
+            raise InputError(f"'{name}' was trained on rows that this env holds out; give both the same `held_out`")
+        own.task.source = held_out
+    return own.rows_of([policy], evaluation.draws)[0]
