@@ -13,6 +13,7 @@ import safetensors
 import safetensors.numpy
 
 from fas_env.errors import InputError, check_format_version
+from fas_env.stored import look_beside
 
 FORMAT_VERSION = 4
 _ARRAY = "__array__"
@@ -93,7 +94,7 @@ def load(path: Path, kind: str) -> dict[str, Any]:
         array = arrays[node[_ARRAY]]
         return array[..., 0] + 1j * array[..., 1] if node["complex"] else array
 
-    return json.loads(tree, object_hook=restore)
+    return look_beside(json.loads(tree, object_hook=restore), path)
 
 
 def _checksum(tree: str, arrays: Mapping[str, Any]) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,6 +11,7 @@ from fas_env.apertures.registry import APERTURES
 from fas_env.arrays import Floats
 from fas_env.channels.registry import ChannelSection
 from fas_env.channels.source import ChannelSource, World
+from fas_env.channels.tables.options import with_carrier
 from fas_env.channels.tracing.keys import AntennaKeys, TracingKeys
 from fas_env.errors import InputError, suggest
 from fas_env.inputs.home import user_path
@@ -26,7 +27,7 @@ from fas_env.stored import opened
 
 PRESETS = Path(__file__).parent / "presets"
 _PLAN_SUFFIXES = (".dxf", ".geojson", ".wkt", ".csv")
-_TABLE_SUFFIXES = (".mat", ".npz", ".parquet")
+_TABLE_SUFFIXES = (".mat", ".npz", ".npy", ".parquet")
 
 
 class Scenario(Setting):
@@ -35,7 +36,7 @@ class Scenario(Setting):
     What a scenario lacks for some use, such as a room for a radio map, is refused by its `require_...` methods.
     """
 
-    channel: ChannelSection | None = None
+    channel: Annotated[ChannelSection | None, with_carrier] = None
     objective: ObjectiveSection = SUM_RATE
 
     @property
@@ -51,6 +52,11 @@ class Scenario(Setting):
     def is_drawn(self) -> bool:
         """Whether the receivers or their channels are drawn anew each time, so that no one design serves."""
         return self.channel.build(self).is_random if self.channel else self.is_mobile
+
+    @property
+    def noise_w(self) -> float:
+        """The noise power at a receiver, in watts, over the whole of any band. A table's `snr_db` sets it."""
+        return self.power_w * (getattr(self.channel, "noise_over_power", None) or 0) or super().noise_w
 
     @property
     def receiver_points(self) -> Floats:

@@ -1,14 +1,37 @@
-"""Opens a stored scenario with the meaning that it had when it was stored."""
+"""Opens a stored scenario with the meaning that it had when it was stored, and finds any large table's file."""
 
 import warnings
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
+from fas_env.channels.tables.bulk import Bulk, Opener
 from fas_env.errors import InputError, StoredDataNote
 
 
 def opened(data: dict[str, Any]) -> dict[str, Any]:
     """Stored data with the meaning that it had. A `StoredDataNote` says where that meaning misleads."""
     return _with_its_split(_with_its_tm_sign(data)) if isinstance(data, dict) else data
+
+
+def look_for_tables(record: dict[str, Any], place: str, opener: Opener) -> dict[str, Any]:
+    """Tells the large tables in a record's scenarios of a `place` that may hold their files. It returns the record."""
+    for key in "scenario", "trained_on":
+        table: Any = record
+        for part in key, "channel", "table":
+            table = table.get(part) if isinstance(table, dict) else None
+        if isinstance(table, dict) and isinstance(table.get("sha256"), str):
+            table["bulk"] = Bulk.of(table["sha256"])
+            table["bulk"].places[place] = opener
+    return record
+
+
+def look_beside(record: dict[str, Any], file: Path) -> dict[str, Any]:
+    """As `look_for_tables`, in the folder of the record's `file`, and for a trial in its sweep's shared/."""
+    folder = file.resolve().parent
+    for place in [folder, *([folder.parent.parent / "shared"] if folder.parent.name == "trials" else [])]:
+        look_for_tables(record, str(place), lambda name, place=place: nullcontext(place / name))  # type: ignore[misc]
+    return record
 
 
 def _with_its_tm_sign(data: dict[str, Any]) -> dict[str, Any]:
@@ -26,6 +49,8 @@ def _with_its_split(data: dict[str, Any]) -> dict[str, Any]:
     """A table without a `split` was split by rows, even where several rows are one receiver."""
     channel = data.get("channel")
     if not isinstance(channel, dict) or not isinstance(channel.get("table"), dict) or "split" in channel:
+        return data
+    if channel["table"].get("format_version", 1) != 1:
         return data
     from fas_env.channels.tables.keys import TableKeys
 

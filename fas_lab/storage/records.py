@@ -9,6 +9,7 @@ from typing import Any
 from algorithms.storage import StorageError
 from fas_env.errors import InputError, check_format_version
 from fas_env.inputs.textfile import parse_json, read_text
+from fas_env.stored import look_beside
 from fas_lab.storage.faults import retried
 from fas_lab.storage.output import write_bytes
 
@@ -30,7 +31,7 @@ def read_record(path: Path, *required: str) -> dict[str, Any]:
     if not isinstance(record, dict) or not record.keys() >= set(required):
         raise InputError(f"{path} is damaged: it should hold {', '.join(required)}")
     check_format_version(record, FORMAT_VERSION, path)
-    return {key: value for key, value in record.items() if key != "format_version"}
+    return look_beside({key: value for key, value in record.items() if key != "format_version"}, path)
 
 
 def differences(before: Mapping[str, Any], after: Mapping[str, Any], prefix: str = "") -> list[str]:

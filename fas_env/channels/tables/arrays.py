@@ -7,16 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fas_env.channels.tables.checks import MAX_ENTRIES
-from fas_env.channels.tables.contents import FREQUENCY_NAMES, PART_NAMES, Contents, as_written
+from fas_env.channels.tables.axes import USUAL, arrange, axes_line
+from fas_env.channels.tables.checks import MAX_ROWS
+from fas_env.channels.tables.contents import BANDWIDTH_NAMES, FREQUENCY_NAMES, PART_NAMES, Contents, as_written, band_of
 from fas_env.channels.tables.headings import USER_ID_NAMES, usual_size
-from fas_env.channels.tables.options import PORTS_BY_ROWS, ROWS_BY_PORTS, UNITS_PER_METRE, ReadingKeys, length_unit
+from fas_env.channels.tables.options import (
+    PORTS_BY_ROWS,
+    ROWS_BY_PORTS,
+    UNITS_PER_METRE,
+    ReadingKeys,
+    axis_names,
+    length_unit,
+)
 from fas_env.channels.tables.quantities import gains, pair_roles, phase_beside, size_role, stated_length_unit
-from fas_env.channels.tables.table import FORMAT_VERSION
+from fas_env.channels.tables.spacing import SPACING_ADVICE
+from fas_env.channels.tables.table import FORMAT_VERSION, VERSION_NAME
 from fas_env.channels.tables.variables import Variable, Variables, find, listing, plain_name
 from fas_env.errors import InputError, check_format_version
 
-VERSION_NAME = "fas_table_version"
 _MAX_COORDINATES = 3
 
 _Numbers = NDArray[np.number]
@@ -42,19 +50,83 @@ def table_in(variables: Variables, keys: ReadingKeys) -> Contents:
         coordinates = [_named(variables, name, "ports", beside) for name in keys.ports]
     else:
         coordinates = _usual_ports(variables, beside)
-    h, ports = _gains(parts, variables), _positions(coordinates)
-    places = find(variables, "users", beside)
-    users = _users(places, 1 in h.shape)
-    stated_layout = _text(variables, "layout", beside)
-    layout = keys.layout or (stated_layout if stated_layout in (ROWS_BY_PORTS, PORTS_BY_ROWS) else None)
-    reading = _settle(h, ports, users, layout)
-    if users is not None and not _holds_points(users, len(reading.h)) and _holds_points(users.T, len(reading.h)):
-        users = users.T
+    axes, note = _axes(variables, keys, beside), None
+    if not (coordinates or keys.has_spacing):
+        also = f", and {axes_line(beside.shape, None)} in the right order" if _rank(beside) > 2 and not axes else ""
+        raise InputError(
+            f"there is no variable ports; it holds {listing(variables)}. Name the ports' positions with "
+            f"channel.ports: NAME; or {SPACING_ADVICE}{also}"
+        )
+    h, ports = _gains(parts, variables), _positions(coordinates) if coordinates else None
+    layout = keys.layout or _text(variables, "layout", beside)
+    layout = layout if layout in (ROWS_BY_PORTS, PORTS_BY_ROWS) else None
+    if not axes and _rank(beside) > 2:
+        axes, note = USUAL, _assumed_axes(beside, ports, layout)
+    elif not axes:
+        h = h if h.ndim == 2 else np.atleast_2d(h.squeeze())
+        if ports is None:
+            axes = ("port", "row") if layout == PORTS_BY_ROWS or (h.shape[1] == 1 and not layout) else ("row", "port")
+    places, per_sample, grid = find(variables, "users", beside), None, {}
+    if axes:
+        arranged = arrange(h, axes, beside.name)
+        h, per_sample, grid = arranged.h, arranged.users_per_sample, arranged.grid
+        ports, users = None if ports is None else arranged.ports(ports), _users(places, 1 in (len(h), per_sample))
+        users = None if users is None else arranged.users(users)
+    else:
+        h, ports, users = _settled(h, np.asarray(ports), _users(places, 1 in h.shape), layout)
     unit = _unit(coordinates, _text(variables, "units", beside) or _length_text(variables, beside))
     if users is not None and places and places.unit:
         users = users * (UNITS_PER_METRE[unit or keys.units or "m"] / UNITS_PER_METRE[length_unit(places.unit)])
-    user_ids = _user_ids(variables, beside, len(reading.h))
-    return Contents(reading.h, reading.ports, users, _frequency_ghz(variables, beside), unit, user_ids)
+    user_ids = None if per_sample else _user_ids(variables, beside, len(h))
+    frequency_ghz, bandwidth_mhz = _band(variables, beside, math.prod(h.shape[1:-1]))
+    return Contents(h, ports, users, frequency_ghz, unit, user_ids, per_sample, bandwidth_mhz, grid, note)
+
+
+def _rank(variable: Variable) -> int:
+    return sum(length > 1 for length in variable.shape)
+
+
+def _axes(variables: Variables, keys: ReadingKeys, beside: Variable) -> tuple[str, ...] | None:
+    """The axes that the key or the file names."""
+    if isinstance(keys.axes, dict):
+        raise InputError(f"channel.axes names columns, but an array takes a list, such as `axes: [{', '.join(USUAL)}]`")
+    stated = None
+    with suppress(InputError):  # A variable of this name may be something else.
+        stated = axis_names(_text(variables, "axes", beside))
+    if stated and (keys.layout or keys.axes not in (None, stated)):
+        key = "layout" if keys.layout else "axes"
+        raise InputError(f"it states its axes as [{', '.join(stated)}]; remove channel.{key}")
+    return keys.axes or stated
+
+
+def _assumed_axes(h: Variable, ports: _Numbers | None, layout: str | None) -> str:
+    """A note that three axes that end with the ports are taken as the usual ones. Any others are refused."""
+    lengths = [length for length in h.shape if length > 1]
+    count = None if ports is None else max(ports.shape)
+    line = axes_line(h.shape, count)
+    if len(lengths) > len(USUAL) or lengths[-1] != count or layout:
+        raise InputError(
+            f"{h.name} has shape {h.shape}, so its axes need names; add {line} to channel, in the right order. "
+            "The names are sample, user, subcarrier, port, and for a grid port_x and port_y"
+        )
+    return (
+        f"{h.name} is read as {lengths[0]:,} samples of {lengths[1]:,} users; add {line} to channel to confirm that, "
+        "or name other axes, such as [user, subcarrier, port]"
+    )
+
+
+def _settled(
+    h: _Numbers, ports: _Numbers, users: _Numbers | None, layout: str | None
+) -> tuple[_Numbers, _Numbers, _Numbers | None]:
+    """The arrays of a table with two unnamed axes, each the right way round."""
+    if ports.ndim > 2:
+        raise InputError(
+            f"ports has shape {ports.shape}; expected a list of ports, so flatten a grid in the same order as h"
+        )
+    reading = _settle(h, ports, users, layout)
+    if users is not None and not _holds_points(users, len(reading.h)) and _holds_points(users.T, len(reading.h)):
+        users = users.T
+    return reading.h, reading.ports, users
 
 
 def _unit(coordinates: list[Variable], of_file: str | None) -> str | None:
@@ -121,9 +193,7 @@ def _usual_ports(variables: Variables, beside: Variable) -> list[Variable]:
     for unit in UNITS_PER_METRE:
         if whole := find(variables, f"ports_{unit}", beside):
             return [whole]
-    raise InputError(
-        f"there is no variable ports; it holds {listing(variables)}. Name the ports' positions with channel.ports: NAME"
-    )
+    return []
 
 
 def _gains(parts: list[Variable], variables: Variables) -> _Numbers:
@@ -148,12 +218,7 @@ def _gains(parts: list[Variable], variables: Variables) -> _Numbers:
     h = np.asarray(
         gains(dict(zip(roles, values, strict=True)), {role: part.name for role, part in zip(roles, parts, strict=True)})
     )
-    if h.ndim > 2:
-        raise InputError(
-            f"{parts[0].name} has shape {parts[0].shape}; expected two axes, (rows, ports). "
-            "Pick one subcarrier or snapshot, or reshape it"
-        )
-    return h.reshape(parts[0].shape) if len(parts[0].shape) == 2 else np.atleast_2d(h)
+    return h.reshape(parts[0].shape) if h.size == math.prod(parts[0].shape) else h
 
 
 def _positions(coordinates: list[Variable]) -> _Numbers:
@@ -161,11 +226,6 @@ def _positions(coordinates: list[Variable]) -> _Numbers:
     if len(values) > 1:
         _check_alike(coordinates, values)
     ports = np.stack(values, axis=-1) if len(values) > 1 else values[0]
-    if ports.ndim > 2:
-        raise InputError(
-            f"{coordinates[0].name} has shape {coordinates[0].shape}; "
-            "expected a list of ports, so flatten a grid in the same order as h"
-        )
     if len(values) == 1 and len(coordinates[0].shape) == 2:
         return ports.reshape(coordinates[0].shape)
     return ports.reshape(-1, len(values)) if ports.ndim < 2 else ports
@@ -186,7 +246,7 @@ def _users(variable: Variable | None, may_be_one: bool) -> _Numbers | None:
         return variable.numbers()[None]
     if variable is None or sum(length > 1 for length in variable.shape) < 2:
         return None
-    return variable.numbers(_MAX_COORDINATES * MAX_ENTRIES)
+    return variable.numbers(_MAX_COORDINATES * MAX_ROWS)
 
 
 def _holds_points(points: _Numbers, count: int) -> bool:
@@ -231,11 +291,19 @@ def _length_text(variables: Variables, beside: Variable) -> str | None:
     return next((text for text in texts if text and stated_length_unit(f"x ({text})")), None)
 
 
-def _frequency_ghz(variables: Variables, beside: Variable) -> float | None:
+def _band(variables: Variables, beside: Variable, subcarriers: int) -> tuple[float | None, float | None]:
+    """The carrier in GHz and the bandwidth in MHz, as far as the file states them."""
+    frequency_ghz = bandwidth_mhz = None
     for name, per_ghz in FREQUENCY_NAMES.items():
         if variable := find(variables, name, beside):
-            return _scalar(variable) / per_ghz
-    return None
+            if subcarriers > 1 and math.prod(variable.shape) == subcarriers:
+                return band_of(as_written(variable.numbers().real).ravel() / per_ghz)
+            frequency_ghz = _scalar(variable) / per_ghz
+            break
+    for name, per_mhz in BANDWIDTH_NAMES.items():
+        if subcarriers > 1 and (variable := find(variables, name, beside)):
+            bandwidth_mhz = _scalar(variable) / per_mhz
+    return frequency_ghz, bandwidth_mhz
 
 
 def _scalar(variable: Variable) -> float:

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from fas_env.arrays import Complexes, Floats
 from fas_env.errors import InputError
 from fas_env.inputs.schema import MAX_COORDINATE_M
+from fas_env.setting import MAX_SUBCARRIERS
 
-MAX_ENTRIES = 4_000_000
+MAX_ENTRIES = 40_000_000
+MAX_ROWS = MAX_LINES = 4_000_000
 MAX_PORTS = 20_000
 MAX_FILE_BYTES = 1_000_000_000
 # Ports that agree to this many decimals of a metre are the same port.
@@ -38,29 +40,35 @@ def first_true(flags: NDArray[np.bool_]) -> int | None:
 
 
 def check_size(shape: tuple[int, ...]) -> None:
-    """Refuses a shape that is not (rows, P) within the limits."""
-    if len(shape) != 2 or 0 in shape:
+    """Refuses a shape that is not (rows, P) or (rows, F, P) within the limits."""
+    if len(shape) not in (2, 3) or 0 in shape:
         raise InputError(f"h has shape {shape}; expected (rows, ports), with at least one of each")
-    rows, ports = shape
+    rows, subcarriers, ports = shape[0], math.prod(shape[1:-1]), shape[-1]
     if math.prod(shape) > MAX_ENTRIES:
+        band = f" on {subcarriers:,} subcarriers" if subcarriers > 1 else ""
         raise InputError(
-            f"the table is too large: {rows:,} rows of {ports:,} ports are more than the limit of "
+            f"the table is too large: {rows:,} rows of {ports:,} ports{band} are more than the limit of "
             f"{MAX_ENTRIES:,} entries; keep fewer rows or ports"
         )
-    if ports > MAX_PORTS:
-        raise InputError(f"the table is too large: {ports:,} ports are more than the limit of {MAX_PORTS:,}")
+    limits = {"ports": (ports, MAX_PORTS), "rows": (rows, MAX_ROWS), "subcarriers": (subcarriers, MAX_SUBCARRIERS)}
+    for name, (count, limit) in limits.items():
+        if count > limit:
+            raise InputError(f"the table is too large: {count:,} {name} are more than the limit of {limit:,}")
 
 
-def check_gains(h: Complexes) -> None:
-    """Refuses channels (rows, P) from which no rate can be computed."""
-    bad = ~np.isfinite(h)
-    if bad.any():
-        row, port = np.unravel_index(bad.argmax(), h.shape)
+def check_gains(h: Complexes, users_per_sample: int | None) -> None:
+    """Refuses channels (rows, F, P) from which no rate can be computed."""
+    parts = h.reshape(-1).view(h.real.dtype)
+    largest = max(float(parts.max()), -float(parts.min()))
+    if not math.isfinite(largest):
+        bad = ~np.isfinite(h)
+        row, subcarrier, port = entry = np.unravel_index(bad.argmax(), h.shape)
+        place = "sample {}, user {}".format(*divmod(row, users_per_sample)) if users_per_sample else f"row {row}"
+        place += f", subcarrier {subcarrier}" if h.shape[1] > 1 else ""
         raise InputError(
-            f"h is {'NaN' if np.isnan(h[row, port]) else 'infinite'} at row {row}, port {port}, counting from 0 "
+            f"h is {'NaN' if np.isnan(h[entry]) else 'infinite'} at {place}, port {port}, counting from 0 "
             f"(not finite: {bad.sum():,} of {h.size:,} entries); fill them in, or remove their rows or ports"
         )
-    largest = max(np.abs(h.real).max(), np.abs(h.imag).max())
     if largest == 0:
         raise InputError("h is all zero, so no receiver hears any port")
     if not _GAIN_RANGE[0] <= largest <= _GAIN_RANGE[1]:

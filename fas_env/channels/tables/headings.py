@@ -5,18 +5,20 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fas_env.channels.tables.contents import FREQUENCY_NAMES, PART_NAMES
+from fas_env.channels.tables.contents import BANDWIDTH_NAMES, FREQUENCY_NAMES, PART_NAMES
 from fas_env.channels.tables.options import ReadingKeys
 from fas_env.channels.tables.quantities import SIZES, pair_roles, phase_beside, size_role, stated_length_unit
+from fas_env.channels.tables.spacing import SPACING_ADVICE
 from fas_env.channels.tables.variables import plain_name
 from fas_env.errors import InputError
 
 AXES = ("x", "y", "z")
 USER_AXES = ("user_x", "user_y", "user_z")
-LABELS = ("row", "port", "user_id")
+LABELS = ("row", "port", "user_id", "sample", "subcarrier")
 EXPECTED = "expected a line for each row and port, under headings such as row,x,y,re,im"
 
 _RECEIVER = ("user", "ue", "rx", "receiver")
+_SAMPLE = ("sample", "snapshot", "realization", "realisation")
 _MAGNITUDE = ("magnitude", "mag", "abs", "amplitude", "abs_h", "h_abs", "h_mag")
 _MAX_HEADINGS_SHOWN = 20
 
@@ -30,9 +32,11 @@ def _coordinate(axis: str, owners: Sequence[str]) -> list[str]:
 
 
 USER_ID_NAMES = {plain_name(name) for name in _numbered(*_RECEIVER)}
+_SAMPLE_NAMES = {plain_name(name) for name in _numbered(*_SAMPLE)}
 # The names under which each role is known. Its own name wins where several columns fit.
 _NAMES: dict[str, Sequence[str]] = {
-    "row": _numbered("row", *_RECEIVER, "link", "sample", "snapshot", "realization", "realisation"),
+    "row": _numbered("row", *_RECEIVER, "link", *_SAMPLE),
+    "subcarrier": _numbered("subcarrier", "tone"),
     "port": _numbered("port"),
     **{axis: _coordinate(axis, ("", "port", "ports", "pos", "position", "antenna", "tx")) for axis in AXES},
     **{role: _coordinate(axis, (*_RECEIVER, "users")) for role, axis in zip(USER_AXES, AXES, strict=True)},
@@ -43,6 +47,7 @@ _NAMES: dict[str, Sequence[str]] = {
     "magnitude_db": [f"{name}_db" for name in (*_MAGNITUDE, "h", "gain")],
     "loss_db": ("loss_db", "path_loss_db", "path_loss"),
     **{name: (name, name.replace("frequency", "freq")) for name in FREQUENCY_NAMES},
+    **{name: (name,) for name in BANDWIDTH_NAMES},
 }
 _ROLES = {plain_name(name): role for role, names in _NAMES.items() for name in names}
 _VALUE_ROLES = ("re", "im", *SIZES)
@@ -64,7 +69,7 @@ class Headings:
 
 def count_known(names: Sequence[str], keys: ReadingKeys) -> int:
     """How many of these cells are headings of a table."""
-    named = {plain_name(name) for name in (*(keys.h or ()), *(keys.ports or ()))}
+    named = {plain_name(name) for name in (*(keys.h or ()), *(keys.ports or ()), *_axis_columns(keys).values())}
     return sum(plain_name(name) in named or _role(name)[0] is not None for name in names)
 
 
@@ -77,15 +82,25 @@ def read_headings(names: Sequence[str], keys: ReadingKeys) -> Headings:
         named = [_named(names, name, "h") for name in keys.h]
         roles = pair_roles(names[named[0]], names[named[1]]) if len(named) == 2 else (size_role(names[named[0]]),)
         chosen |= dict(zip(roles, named, strict=True))
+    chosen |= {role: _named(names, name, "axes") for role, name in _axis_columns(keys).items()}
     candidates = defaultdict(list)
     for index, name in enumerate(names):
         role, _ = _role(name)
         is_replaced = (keys.ports and role in AXES) or (keys.h and role in _VALUE_ROLES)
-        if role and not is_replaced and index not in chosen.values():
+        if role and not is_replaced and role not in chosen and index not in chosen.values():
             candidates[role].append(index)
     for role in set(_VALUE_ROLES) - _gain_roles(candidates.keys() | chosen.keys(), names):
         candidates.pop(role, None)
+    samples = [index for index in candidates.get("row", ()) if plain_name(names[index]) in _SAMPLE_NAMES]
+    if "sample" not in chosen and len(samples) == 1 and len(candidates["row"]) > 1:
+        candidates["row"].remove(samples[0])
+        candidates["sample"] = samples
+    if "sample" in chosen and "row" not in chosen and "row" not in candidates:
+        chosen["row"] = chosen.pop("sample")
+    if "subcarrier" not in chosen | candidates:
+        candidates = defaultdict(list, {role: each for role, each in candidates.items() if role not in BANDWIDTH_NAMES})
     columns = {role: _only(names, role, indices) for role, indices in candidates.items()} | chosen
+    _check_listed_axes(keys, columns, names)
     size = next((columns[role] for role in SIZES if role in columns), None)
     if size is not None and len(keys.h or ()) < 2 and (phase := phase_beside(names[size], names)):
         columns[phase[1]] = phase[0]
@@ -93,12 +108,38 @@ def read_headings(names: Sequence[str], keys: ReadingKeys) -> Headings:
         index for index in candidates["row"] if index != columns["row"] and plain_name(names[index]) in USER_ID_NAMES
     ]:
         columns["user_id"] = ids[0]
-    if "x" not in columns:
+    if "x" not in columns and not (keys.has_spacing and "port" in columns and columns.keys().isdisjoint(AXES)):
         raise InputError(
             f"there is no column x among {_listing(names)}; {EXPECTED}, or name others with channel.ports: [X, Y]"
+            + (f"; or {SPACING_ADVICE}" if "port" in columns else "; a spacing needs a column port")
         )
     units = {role: unit for role in (*AXES, *USER_AXES) if role in columns and (unit := _unit(names[columns[role]]))}
     return Headings(names, columns, units)
+
+
+def _axis_columns(keys: ReadingKeys) -> dict[str, str]:
+    """The column that the key `axes` names for each role."""
+    if unfit := [axis for axis in keys.axes or () if axis not in ("user", *LABELS)]:
+        raise InputError(
+            f"the axis {unfit[0]} is for arrays; here give `port` with channel.port_grid, or x, y, re and im"
+        )
+    named = keys.axes if isinstance(keys.axes, dict) else {}
+    return {"row" if axis == "user" else axis: name for axis, name in named.items()}
+
+
+def _check_listed_axes(keys: ReadingKeys, columns: dict[str, int], names: Sequence[str]) -> None:
+    """A list of axes says nothing new of a long form, so it must agree with the headings."""
+    if not isinstance(keys.axes, tuple):
+        return
+    rows = sum(axis in keys.axes for axis in ("sample", "user", "row"))
+    has_band = not columns.keys().isdisjoint(("subcarrier", *FREQUENCY_NAMES))
+    if rows != len(columns.keys() & {"sample", "row"}) or (
+        not has_band if "subcarrier" in keys.axes else "subcarrier" in columns
+    ):
+        raise InputError(
+            f"channel.axes is [{', '.join(keys.axes)}], but the columns are {_listing(names)}; remove it, or name "
+            "the columns, as in `axes: {sample: drop, user: ue, subcarrier: bin}`"
+        )
 
 
 def usual_size(name: str) -> bool:

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fas_env.arrays import Floats
-from fas_env.channels.tables.checks import MAX_ENTRIES, PORT_DECIMALS, first_true
-from fas_env.channels.tables.contents import FREQUENCY_NAMES, Contents, as_written
+from fas_env.channels.tables.checks import MAX_LINES, PORT_DECIMALS, first_true
+from fas_env.channels.tables.contents import BANDWIDTH_NAMES, FREQUENCY_NAMES, Contents, as_written, band_of
 from fas_env.channels.tables.headings import AXES, USER_AXES, Headings
 from fas_env.channels.tables.options import UNITS_PER_METRE, length_unit
 from fas_env.channels.tables.quantities import gains
+from fas_env.channels.tables.variables import plain_name
 from fas_env.errors import InputError
 
 _Indices = NDArray[np.intp]
@@ -52,8 +53,11 @@ class Lines:
 
 
 def check_line_count(count: int) -> None:
-    if count > MAX_ENTRIES:
-        raise InputError(f"it is too large: it has more than the limit of {MAX_ENTRIES:,} lines, one for each entry")
+    if count > MAX_LINES:
+        raise InputError(
+            f"it is too large: it has more than the limit of {MAX_LINES:,} lines, one for each entry; "
+            "an array in a .npy, .npz or .mat file may be larger"
+        )
 
 
 def assemble(lines: Lines) -> Contents:
@@ -62,20 +66,74 @@ def assemble(lines: Lines) -> Contents:
         if (line := first_true(~np.isfinite(values))) is not None:
             problem = "NaN or empty" if np.isnan(values[line]) else "infinite"
             raise InputError(f"{lines.place(line)}: {lines.headings.name(role)} is {problem}; fill it in")
-    frequency_ghz = _frequency_ghz(lines)
+    entries = gains(lines.numbers, {role: lines.headings.name(role) for role in lines.numbers})
     positions, users, unit = _positions(lines)
-    rows = lines.labels["row"].in_order() if "row" in lines.labels else Labels(["0"], np.zeros(len(positions), np.intp))
-    ports = lines.labels["port"].in_order() if "port" in lines.labels else _ports_by_position(positions, rows)
-    port_positions = _one_for_each(ports, "port", positions, lines)
-    _check_complete(rows, ports, lines)
-    h = np.empty((len(rows.names), len(ports.names)), np.complex128)
-    h[rows.of_line, ports.of_line] = gains(lines.numbers, {role: lines.headings.name(role) for role in lines.numbers})
+    single = Labels(["0"], np.zeros(len(entries), np.intp))
+    labels = {role: column.in_order() for role, column in lines.labels.items()}
+    rows, band, per_sample = labels.get("row", single), labels.get("subcarrier") or _frequencies(lines) or single, None
+    ports = labels.get("port") or _ports_by_position(np.asarray(positions), rows)
+    # Where the rows alone tell all lines apart, further columns only describe them.
+    if len(entries) <= len(rows.names) * len(ports.names):
+        band = single
+    is_row_enough = len(entries) <= len(rows.names) * len(band.names) * len(ports.names)
+    if "sample" in labels and not (is_row_enough and plain_name(lines.headings.name("row")) == "row"):
+        rows, per_sample = _rows_of_samples(labels["sample"], rows)
+    spectra = rows if band is single else _pairs(rows, band, "{}, subcarrier {},")
+    if "port" not in labels and len(spectra.names) > len(labels.get("row", single).names):
+        ports = _ports_by_position(np.asarray(positions), spectra)
+    frequency_ghz, bandwidth_mhz = _band(lines, band)
+    if positions is None:
+        _check_even(ports)
+    port_positions = None if positions is None else _one_for_each(ports, "port", positions, lines)
+    _check_complete(spectra, ports, lines)
+    if len(spectra.names) < len(rows.names) * len(band.names):
+        row = np.bincount(rows.of_line).argmin()
+        raise InputError(f"row {rows.names[row]} lacks some of the {len(band.names):,} subcarriers; give each row all")
+    h = np.empty((len(rows.names), len(band.names), len(ports.names)), np.complex128)
+    h[rows.of_line, band.of_line, ports.of_line] = entries
     user_positions = None if users is None else _one_for_each(rows, "row", users, lines)
-    user_ids = lines.labels["user_id"].of_line[rows.first_lines()] if "user_id" in lines.labels else None
-    return Contents(h, port_positions, user_positions, frequency_ghz, unit, user_ids)
+    has_ids = "user_id" in labels and not per_sample
+    user_ids = lines.labels["user_id"].of_line[rows.first_lines()] if has_ids else None
+    return Contents(h, port_positions, user_positions, frequency_ghz, unit, user_ids, per_sample, bandwidth_mhz)
 
 
-def _positions(lines: Lines) -> tuple[Floats, Floats | None, str | None]:
+def _pairs(first: Labels, second: Labels, wording: str) -> Labels:
+    """The pairs of two labels that occur, in order."""
+    pairs, of_line = np.unique(first.of_line.astype(np.int64) * len(second.names) + second.of_line, return_inverse=True)
+    indices = (divmod(pair, len(second.names)) for pair in pairs.tolist())
+    return Labels([wording.format(first.names[one], second.names[other]) for one, other in indices], of_line)
+
+
+def _rows_of_samples(samples: Labels, users: Labels) -> tuple[Labels, int]:
+    """A row for each user of each sample, and how many a sample has. Each sample may name its own users."""
+    rows = _pairs(samples, users, "(sample {}, user {})")
+    counts = np.bincount(samples.of_line[rows.first_lines()])
+    if (odd := first_true(counts != counts[0])) is not None:
+        raise InputError(
+            f"sample {samples.names[0]} has {counts[0]} users, and sample {samples.names[odd]} has {counts[odd]}; "
+            "give every sample equally many"
+        )
+    return rows, int(counts[0])
+
+
+def _frequencies(lines: Lines) -> Labels | None:
+    """A column of frequencies as the names of subcarriers."""
+    for role in FREQUENCY_NAMES:
+        if role in lines.numbers:
+            values, of_line = np.unique(lines.numbers[role], return_inverse=True)
+            return Labels([f"at {value:g}" for value in values], of_line) if len(values) > 1 else None
+    return None
+
+
+def _check_even(ports: Labels) -> None:
+    """Refuses a spacing for numbered ports of which some are left out."""
+    if all(name.lstrip("-").isdecimal() for name in ports.names):
+        steps = np.diff([int(name) for name in ports.names])
+        if (gap := first_true(steps != 1)) is not None:
+            raise InputError(f"port {ports.names[gap + 1]} follows {ports.names[gap]}, so a spacing is unclear; add x")
+
+
+def _positions(lines: Lines) -> tuple[Floats | None, Floats | None, str | None]:
     """Each line's port and receiver, and their unit if the headings state one. A heading without one shares it."""
     units = {role: length_unit(unit) for role, unit in lines.headings.units.items()}
     common = next(iter(units.values()), None)
@@ -87,14 +145,14 @@ def _positions(lines: Lines) -> tuple[Floats, Floats | None, str | None]:
     def stacked(roles: tuple[str, ...]) -> Floats:
         present = [role for role in roles if role in lines.numbers]
         precision = np.result_type(*(lines.numbers[role] for role in present))
-        points = np.zeros((len(lines.numbers["x"]), roles.index(present[-1]) + 1), precision)
+        points = np.zeros((len(lines.numbers[present[0]]), roles.index(present[-1]) + 1), precision)
         for role in present:
             scale = UNITS_PER_METRE[common or "m"] / UNITS_PER_METRE[units.get(role, common or "m")]
             points[:, roles.index(role)] = lines.numbers[role] * scale
         return points
 
     has_users = lines.numbers.keys() >= {"user_x", "user_y"}
-    return stacked(AXES), stacked(USER_AXES) if has_users else None, common
+    return stacked(AXES) if "x" in lines.numbers else None, stacked(USER_AXES) if has_users else None, common
 
 
 def _ports_by_position(positions: Floats, rows: Labels) -> Labels:
@@ -150,14 +208,30 @@ def _check_complete(rows: Labels, ports: Labels, lines: Lines) -> None:
         )
 
 
-def _frequency_ghz(lines: Lines) -> float | None:
+def _band(lines: Lines, band: Labels) -> tuple[float | None, float | None]:
+    """The carrier in GHz and the bandwidth in MHz, as far as the file states them."""
+    frequency_ghz = bandwidth_mhz = None
+    first = band.first_lines()
     for role, per_ghz in FREQUENCY_NAMES.items():
         if role in lines.numbers:
-            values = lines.numbers[role]
-            if (line := first_true(values != values[0])) is not None:
-                raise InputError(
-                    f"{lines.place(line)}: {lines.headings.name(role)} changes from {values[0]:g} to "
-                    f"{values[line]:g}; keep the lines of one frequency"
-                )
-            return float(as_written(values[0])) / per_ghz
-    return None
+            values = _on_first_lines(lines, role, first, band.of_line) / per_ghz
+            if np.ptp(values):
+                return band_of(np.sort(values))
+            frequency_ghz = float(values[0])
+            break
+    for role, per_mhz in BANDWIDTH_NAMES.items():
+        if role in lines.numbers and len(first) > 1:
+            bandwidth_mhz = float(_on_first_lines(lines, role, first[:1], 0 * band.of_line)[0]) / per_mhz
+    return frequency_ghz, bandwidth_mhz
+
+
+def _on_first_lines(lines: Lines, role: str, first: _Indices, group_of_line: _Indices) -> Floats:
+    """A column's values on the `first` line of each group, whose other lines must agree."""
+    values = lines.numbers[role]
+    expected = values[first][group_of_line]
+    if (line := first_true(values != expected)) is not None:
+        raise InputError(
+            f"{lines.place(line)}: {lines.headings.name(role)} changes from {expected[line]:g} to {values[line]:g}; "
+            "keep the lines of one frequency, or give every row the same subcarriers"
+        )
+    return as_written(values[first]).real.astype(np.float64)

@@ -103,7 +103,8 @@ def _load(element: _Element, name: str, size: int) -> np.ndarray:
     # One byte more reaches the checksum at the end of a compressed variable.
     content = element.unpacked(_TAG_BYTES + size + 1)
     _check_matrices(memoryview(content)[_TAG_BYTES:], _byte_order(element.header), name)
-    value = scipy.io.loadmat(io.BytesIO(element.header + content))[name]
+    content = element.header + content
+    value = scipy.io.loadmat(io.BytesIO(content))[name]
     return _dense(name, value)
 
 

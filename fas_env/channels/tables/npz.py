@@ -1,11 +1,12 @@
-"""The variables of a NumPy .npz file. Nothing is unpickled."""
+"""The variables of a NumPy .npz or .npy file. Nothing is unpickled."""
 
 import io
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -31,12 +32,21 @@ def open_npz(path: Path) -> Iterator[Variables]:
         yield {variable.name: variable for variable in variables}
 
 
+def npy_variable(path: Path, name: str) -> Variable:
+    """The one array of a .npy file, under this name."""
+    return _array(name, lambda: path.open("rb"))
+
+
 def _variable(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable:
     name = member.filename.removesuffix(".npy")
     # The other methods unpack a block of any size at once.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{name} is compressed in a way that NumPy does not write; save it with numpy.savez")
-    with archive.open(member) as stream:
+    return _array(name, lambda: archive.open(member))
+
+
+def _array(name: str, opened: Callable[[], IO[bytes]]) -> Variable:
+    with opened() as stream:
         header = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
     read_header = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(header)
@@ -46,7 +56,7 @@ def _variable(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable:
             raise InputError(f"{name} holds pickled Python objects, which are never loaded; save an array of numbers")
         if math.prod(shape) * dtype.itemsize > MAX_VARIABLE_BYTES:
             raise InputError(f"{name} is too large: it unpacks to more than the limit of {MAX_VARIABLE_BYTES:,} bytes")
-        with archive.open(member) as stream:
+        with opened() as stream:
             return npy.read_array(stream, allow_pickle=False)
 
     return Variable(name, shape, load)

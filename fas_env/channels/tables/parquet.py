@@ -8,13 +8,12 @@ import pyarrow
 import pyarrow.parquet
 from numpy.typing import NDArray
 
-from fas_env.channels.tables.arrays import VERSION_NAME
 from fas_env.channels.tables.checks import MAX_FILE_BYTES
 from fas_env.channels.tables.contents import Contents
 from fas_env.channels.tables.headings import EXPECTED, Headings, read_headings
 from fas_env.channels.tables.long_form import Lines, assemble, check_line_count
 from fas_env.channels.tables.options import ReadingKeys
-from fas_env.channels.tables.table import FORMAT_VERSION
+from fas_env.channels.tables.table import FORMAT_VERSION, VERSION_NAME
 from fas_env.channels.tables.text_columns import label_columns, parse_numbers
 from fas_env.errors import InputError, check_format_version
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from fas_env.channels.tables.arrays import VERSION_NAME, is_user_id, table_in
+from fas_env.channels.tables.arrays import is_user_id, table_in
 from fas_env.channels.tables.checks import MAX_FILE_BYTES
-from fas_env.channels.tables.contents import FREQUENCY_NAMES, PART_NAMES, Contents
-from fas_env.channels.tables.options import WANTED, ReadingKeys
-from fas_env.channels.tables.table import ChannelTable
+from fas_env.channels.tables.contents import BANDWIDTH_NAMES, FREQUENCY_NAMES, PART_NAMES, Contents
+from fas_env.channels.tables.options import WANTED, Carrier, ReadingKeys
+from fas_env.channels.tables.table import VERSION_NAME, ChannelTable
 from fas_env.channels.tables.variables import Variable, plain_name
 from fas_env.errors import InputError, suggest
 from fas_env.inputs.formats import other_format
@@ -25,15 +25,16 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MAT73_HEADER_BYTES = 512
 _MAT5_VERSION = slice(124, 128)
 _USUAL_ARRAYS = ("h", "ports", "users", "frequency_ghz")
-_FORMATS = "a table is a .mat, .npz, .csv or .parquet file"
+_FORMATS = "a table is a .mat, .npz, .npy, .csv or .parquet file"
 
 
-def read_table(file: str | Path, keys: ReadingKeys | None = None) -> ChannelTable:
-    """Reads a .mat, .npz, CSV or Parquet file. Its content, not its suffix, tells the format.
+def read_table(file: str | Path, keys: ReadingKeys | None = None, carrier: Carrier | None = None) -> ChannelTable:
+    """Reads a .mat, .npz, .npy, CSV or Parquet file. Its content, not its suffix, tells the format.
 
     Args:
         file: The file.
-        keys: Other names of variables or columns, the unit of length and the layout.
+        keys: Other names of variables or columns, the unit of length, the axes and the ports' spacing.
+        carrier: For a spacing in wavelengths.
 
     Returns:
         The table, with positions in metres.
@@ -50,7 +51,7 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None) -> ChannelTabl
             raise InputError(f"it is too large: the limit is {MAX_FILE_BYTES / 1e9:g} GB")
         read = _reader(path, start)
         with ignoring_warnings():
-            return read(path, keys).to_table(path.name, keys.units)
+            return read(path, keys).to_table(path.name, keys, carrier or Carrier())
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
     except ImportError:
@@ -60,26 +61,29 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None) -> ChannelTabl
         raise InputError(f"{path} is damaged or cut short ({cause}); save or copy it again") from error
 
 
-def read_arrays(arrays: Mapping[str, ArrayLike], keys: ReadingKeys | None = None) -> ChannelTable:
+def read_arrays(
+    arrays: Mapping[str, ArrayLike], keys: ReadingKeys | None = None, carrier: Carrier | None = None
+) -> ChannelTable:
     """Makes a table of named arrays by the same rules as of the variables in a file.
 
     Args:
         arrays: `h` (rows, P), `ports` (P, 2 or 3), and perhaps `users` and `frequency_ghz`.
-        keys: Other names of the arrays, the unit of length and the layout.
+        keys: Other names of the arrays, the unit of length, the axes and the ports' spacing.
+        carrier: For a spacing in wavelengths.
 
     Returns:
         The table, with positions in metres.
     """
     keys = keys or ReadingKeys()
     variables = {str(name): Variable.in_memory(str(name), value) for name, value in arrays.items() if value is not None}
-    if misplaced := variables.keys() & {"file", "held_out"}:
+    if misplaced := variables.keys() & {"file", "held_out", "snr_db", "port_spacing_m", "port_spacing_wavelengths"}:
         raise InputError(f"table: '{min(misplaced)}' does not go inside it; write channel: {{table: FILE, KEY: VALUE}}")
-    known = {"h", "ports", "users", "units", "layout", "x", "y", "z", VERSION_NAME, *FREQUENCY_NAMES}
-    known |= {*chain(*PART_NAMES), *(keys.h or ()), *(keys.ports or ())}
+    known = {"h", "ports", "users", "units", "layout", "axes", "x", "y", "z", VERSION_NAME, *FREQUENCY_NAMES}
+    known |= {*BANDWIDTH_NAMES, *chain(*PART_NAMES), *(keys.h or ()), *(keys.ports or ())}
     for name in variables:
         if plain_name(name) not in map(plain_name, known) and not is_user_id(name):
             raise InputError(f"table: unknown key {name[:60]!r}; {suggest(name, _USUAL_ARRAYS)}")
-    return table_in(variables, keys).to_table("arrays", keys.units)
+    return table_in(variables, keys).to_table("arrays", keys, carrier or Carrier())
 
 
 def _reader(path: Path, start: bytes) -> Callable[[Path, ReadingKeys], Contents]:
@@ -95,7 +99,7 @@ def _reader(path: Path, start: bytes) -> Callable[[Path, ReadingKeys], Contents]
     if start.startswith(b"PAR1"):
         return _read_parquet
     if start.startswith(b"\x93NUMPY"):
-        raise InputError("it holds one array without its ports; save both with numpy.savez(FILE, h=h, ports=ports)")
+        return _read_npy
     if other := other_format(path, WANTED):
         raise InputError(other)
     if suffix in (".pkl", ".pickle"):
@@ -104,7 +108,7 @@ def _reader(path: Path, start: bytes) -> Callable[[Path, ReadingKeys], Contents]
         raise InputError(f"it is a JSON file, which is not read; save its data as {WANTED}")
     if suffix == ".mat":
         raise InputError("it is not a MAT-file of version 5 to 7.3; in MATLAB or Octave, save it with -v7")
-    if suffix in (".npz", ".parquet", ".h5", ".hdf5"):
+    if suffix in (".npz", ".npy", ".parquet", ".h5", ".hdf5"):
         raise InputError(f"it is damaged, or not a {suffix} file")
     return _read_csv
 
@@ -128,6 +132,14 @@ def _read_npz(path: Path, keys: ReadingKeys) -> Contents:
 
     with open_npz(path) as variables:
         return table_in(variables, keys)
+
+
+def _read_npy(path: Path, keys: ReadingKeys) -> Contents:
+    from fas_env.channels.tables.npz import npy_variable
+
+    # The array has no name, so the key `h` may give it one that says what it holds, such as h_db.
+    name = keys.h[0] if keys.h else "h"
+    return table_in({name: npy_variable(path, name)}, keys)
 
 
 def _read_parquet(path: Path, keys: ReadingKeys) -> Contents:

@@ -1,24 +1,21 @@
-"""Tells which rows of a table are one receiver, and which rows two tables share."""
+"""Tells which rows of a table are one receiver."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fas_env.arrays import Complexes, Floats, Indices
+from fas_env.channels.tables.blocks import blocks
 
 # Receivers that were drawn at random come closer than a millimetre now and then, but hardly this close.
 _ONE_PLACE_M = 1e-4
-# A copy of a row differs by less than this share of its norm, even with three digits in a CSV file.
-_COPY_ERROR = 0.01
-_SKETCH_AXES = 8
 _ALIKE, _MIN_PORTS_COMPARED = 0.95, 8
-_ROWS_SAMPLED, _ROWS_SEARCHED = 100, 5000
+ROWS_SAMPLED, ROWS_SEARCHED = 100, 5000
 
 
 def receiver_of_rows(h: Complexes, users: Floats | None, ids: Indices | None) -> Indices:
     """Each row's receiver (rows,), numbered as they first appear. Rows with one id, place or channel are one."""
     rows = np.arange(len(h))
-    single = np.ascontiguousarray(h, np.complex64)
-    copies = _first_equal(single.view(f"V{single[0].nbytes}").ravel())
+    copies = _first_equal(np.array([hash(row.tobytes()) for block in blocks(h) for row in block.astype(np.complex64)]))
     # Receivers that hear nothing have equal channels, but are not one.
     links = [(rows, np.where(h.any(axis=1), copies, rows))]
     if ids is not None:
@@ -39,26 +36,16 @@ def receiver_of_rows(h: Complexes, users: Floats | None, ids: Indices | None) ->
     return np.unique(_first_equal(csgraph.connected_components(graph, directed=False)[1]), return_inverse=True)[1]
 
 
-def are_copies(h: Complexes, known: Complexes) -> NDArray[np.bool_]:
-    """Which rows of `h` (rows, P) are among the rows of `known`, but for rounding."""
-    from scipy.spatial import KDTree
-
-    # A tree cannot search thousands of axes, so a few random ones find the candidate.
-    axes = np.random.default_rng(0).normal(size=(h.shape[1], _SKETCH_AXES, 2)) @ np.array([1, 1j])
-    _, nearest = KDTree((known @ axes).real).query((h @ axes).real)
-    return np.asarray(np.linalg.norm(h - known[nearest], axis=1) < _COPY_ERROR * np.linalg.norm(h, axis=1))
-
-
 def look_like_snapshots(h: Complexes, others: Complexes) -> bool:
     """Whether most rows of `h` (rows, P) nearly repeat one of `others`, up to a common gain and phase."""
 
     def shapes(rows: Complexes) -> Complexes:
-        centred = rows - rows.mean(axis=1, keepdims=True)
+        centred = rows - rows.mean(axis=1, keepdims=True, dtype=np.complex128)
         return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300))
 
     if h.shape[1] < _MIN_PORTS_COMPARED:
         return False
-    likeness = abs(shapes(h[:_ROWS_SAMPLED]) @ shapes(others[:_ROWS_SEARCHED]).conj().T).max(axis=1)
+    likeness = abs(shapes(h) @ shapes(others).conj().T).max(axis=1)
     return bool(np.median(likeness) > _ALIKE)
 
 

@@ -1,5 +1,6 @@
 """A channel table as a channel source. A world is some of its rows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,15 +11,13 @@ from fas_env.apertures.aperture import OFF_APERTURE_M
 from fas_env.apertures.ports import Ports
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.source import ChannelSource, SourceKeys, World
+from fas_env.channels.tables.doubts import doubts_of_gains, doubts_of_split
 from fas_env.channels.tables.keys import TableKeys
-from fas_env.channels.tables.receivers import look_like_snapshots
 from fas_env.channels.tables.split import SAME_PLACE_M, seen_rows
 from fas_env.channels.tables.table import ChannelTable
 from fas_env.errors import InputError
 from fas_env.receivers import Receiver, Row, is_count
 from fas_env.setting import Setting
-
-_LOUDEST_REAL_GAIN = 0.1  # A passive link's mean power gain is far below this.
 
 
 class TableSourceKeys(TableKeys, SourceKeys):
@@ -30,15 +29,32 @@ class TableSourceKeys(TableKeys, SourceKeys):
     def default_frequency_ghz(self) -> float | None:
         return self.table.frequency_ghz
 
+    @property
+    def subcarrier_count(self) -> int | None:
+        return self.table.subcarriers
+
     def build(self, scenario: Setting) -> "TableSource":
+        _check_band(self.table, scenario)
         count = len(scenario.receivers)
         if not is_count(scenario.receivers):
             if self.held_out is not None:
                 raise InputError("channel.held_out applies only where rows are drawn, as with `receivers: 2`")
             rows = _fixed_rows(self.table, scenario.receivers)
             return TableSource(scenario, self, rows, rows[:0], is_random=False)
-        held_out = self.held_out_rows(count)
-        training = np.setdiff1d(np.arange(len(self.table.h)), held_out)
+        if (key := ("split", self.held_out, self.split, count)) not in self.table.memo:
+            self.table.memo[key] = self._split(count)
+        return TableSource(scenario, self, *self.table.memo[key])
+
+    def _split(self, count: int) -> tuple[Indices, Indices]:
+        """The rows to train on and the held-out ones, where `count` are drawn at a time."""
+        held_out, name, size = self.held_out_rows(count), self.table.name, self.table.users_per_sample
+        training = np.delete(np.arange(self.table.shape[0]), held_out)
+        if size:
+            if count > size:
+                raise InputError(f"receivers: a draw is one sample, and those of {name} have {size}; ask for no more")
+            if not len(training):
+                raise InputError(f"channel.held_out leaves no sample of {name} to train on; lower it, or name rows")
+            return training, held_out
         trained, held = (len(np.unique(self.groups[rows])) for rows in (training, held_out))
         if trained < count or 0 < held < count:
             by_receiver = self.is_split_by_receiver and self.table.repeats_receivers
@@ -47,12 +63,12 @@ class TableSourceKeys(TableKeys, SourceKeys):
                 f"{self.table.name} has {trained} to train on and {held} held out; lower `receivers`, or change "
                 "channel.held_out" + ("; with channel.split=rows, each row counts by itself" if by_receiver else "")
             )
-        return TableSource(scenario, self, training, held_out)
+        return training, held_out
 
 
 @dataclass(frozen=True, eq=False)
 class TableSource(ChannelSource):
-    """Draws `rows` of K different receivers if it `is_random`, or else always gives all of them."""
+    """Draws `rows` of K different receivers, or of one sample, if it `is_random`. Or else it gives all of them."""
 
     scenario: Setting
     keys: TableKeys
@@ -72,10 +88,12 @@ class TableSource(ChannelSource):
 
     def draw(self, rng: np.random.Generator) -> World:
         rows = self._drawn_rows(rng) if self.is_random else self.rows
-        channels, users = self.table.h[rows], self.table.users
+        band, users = self._subcarriers, self.table.users
+        stored = self.table.gains[rows, band[:, None]].astype(np.complex128, copy=False)
+        channels = stored if len(band) > 1 else stored[0]
 
         def gains(points: Floats) -> Complexes:
-            return channels.copy() if points is self.table.ports else channels[:, self._ports_at(points)]
+            return channels.copy() if points is self.table.ports else channels[..., self._ports_at(points)]
 
         return World(gains, None if users is None else users[rows])
 
@@ -84,53 +102,42 @@ class TableSource(ChannelSource):
         if not self.is_random:
             return self
         is_given = self.keys.held_out is not None and len(self.held_out)
-        rows = self.held_out if is_given else np.arange(len(self.table.h))
+        rows = self.held_out if is_given else np.arange(self.table.shape[0])
         if isinstance(training, TableSource) and training.is_random:
             if training.table != self.table:
                 by_receiver = self.keys.is_split_by_receiver and training.keys.is_split_by_receiver
-                rows = rows[~seen_rows(self.table, training.table, training.rows, by_receiver)[rows]]
+                # The key holds a hash, since the other table may be large and no longer needed.
+                key = "seen", hash(training.table), hash(training.rows.tobytes()), by_receiver
+                if key not in self.table.memo:
+                    self.table.memo[key] = seen_rows(self.table, training.table, training.rows, by_receiver)
+                rows = rows[~self.table.memo[key][rows]]
             elif len(training.held_out):
-                rows = np.setdiff1d(rows, training.rows)
-        if (new := len(np.unique(self.keys.groups[rows]))) < len(self.scenario.receivers):
+                rows = rows[~np.isin(rows, training.rows)]
+        kind, needed = ("samples", 1) if self.table.users_per_sample else ("receivers", len(self.scenario.receivers))
+        if (new := np.count_nonzero(np.bincount(self.keys.groups[rows]))) < needed:
             raise InputError(
-                f"receivers: only {new} of the {'held-out ' if is_given else ''}receivers in {self.table.name} are "
+                f"receivers: only {new} of the {'held-out ' if is_given else ''}{kind} in {self.table.name} are "
                 "new to this policy; evaluate it on a table with others"
             )
         return replace(self, rows=rows)
 
     def warnings(self) -> list[str]:
-        scenario, table, lines = self.scenario, self.table, []
-        if table.frequency_ghz and abs(scenario.carrier_ghz / table.frequency_ghz - 1) > 0.01:
-            lines.append(
-                f"{table.name} is for {table.frequency_ghz:g} GHz, but frequency_ghz is {scenario.carrier_ghz:g}"
-            )
-        gain = np.mean(abs(table.h[self.rows]) ** 2, axis=1)
-        if gain.mean() > _LOUDEST_REAL_GAIN and scenario.noise_dbm < -60:
-            snr_db = 10 * np.log10(gain.mean() * scenario.power_w / scenario.noise_w)
-            lines.append(f"{table.name} seems normalised, which gives {snr_db:.0f} dB SNR; set noise_dbm to suit it")
-        if not gain.all():
-            lines.append(f"row {self.rows[gain.argmin()]} of {table.name} is 0 at every port, so its rate is 0")
-        if not table.h.imag.any() and table.h.real.min() < 0:
-            lines.append(f"{table.name} is real and partly negative; if it is in dB, name its h `h_db`")
-        return lines + (self._split_warnings() if self.is_random else [])
+        lines = doubts_of_gains(self.keys, self.scenario, self.rows)
+        return lines + (doubts_of_split(self.table, self.held_out) if self.is_random else [])
 
-    def _split_warnings(self) -> list[str]:
-        table = self.table
-        if not len(self.held_out):
-            return ["channel.held_out holds no rows, so a policy is evaluated on the rows that it trained on"]
-        if leak := table.leak(self.held_out):
-            return [leak]
-        names_none = table.users is None and table.user_ids is None
-        if names_none and look_like_snapshots(table.h[self.held_out], np.delete(table.h, self.held_out, axis=0)):
-            return [
-                f"most held-out rows of {table.name} nearly repeat a training row; if they are snapshots of the same "
-                "receivers, add `user_id` or `users` to the file and split by those, or list channel.held_out"
-            ]
-        return []
+    @cached_property
+    def _subcarriers(self) -> Indices:
+        """Those of the table that the scenario uses: the middle one of each of its equal parts of the band."""
+        count = self.scenario.band_size or 1
+        return (2 * np.arange(count) + 1) * (self.table.subcarriers or 1) // (2 * count)
 
     def _drawn_rows(self, rng: np.random.Generator) -> Indices:
+        count, size = len(self.scenario.receivers), self.table.users_per_sample
+        if size and count <= size:
+            first = self.rows[size * rng.integers(len(self.rows) // size)]
+            return first + np.sort(rng.choice(size, count, replace=False))
         rows, starts, counts = self._by_receiver
-        chosen = rng.choice(len(starts), len(self.scenario.receivers), replace=False)
+        chosen = rng.choice(len(starts), count, replace=False)
         return rows[starts[chosen] + (rng.integers(counts[chosen]) if len(starts) < len(rows) else 0)]
 
     @cached_property
@@ -152,6 +159,19 @@ class TableSource(ChannelSource):
         return Ports(self.table.ports, 0.0)
 
 
+def _check_band(table: ChannelTable, scenario: Setting) -> None:
+    width, count = scenario.bandwidth_mhz, scenario.subcarriers or 1
+    if not table.subcarriers and (width or count > 1):
+        raise InputError(
+            f"{'bandwidth_mhz' if width else 'subcarriers'}: {table.name} has no subcarriers; leave the band's keys "
+            "out, or name that axis, as in `axes: [user, subcarrier, port]`"
+        )
+    if count > (table.subcarriers or 1):
+        raise InputError(f"subcarriers: {table.name} has only {table.subcarriers}; leave it out to use them all")
+    if width and table.bandwidth_mhz and not math.isclose(width, table.bandwidth_mhz, rel_tol=1e-3):
+        raise InputError(f"bandwidth_mhz: {table.name} is for {table.bandwidth_mhz:g} MHz, not {width:g}; leave it out")
+
+
 def _fixed_rows(table: ChannelTable, receivers: Sequence[Receiver]) -> Indices:
     rows = []
     for index, receiver in enumerate(receivers):
@@ -161,8 +181,8 @@ def _fixed_rows(table: ChannelTable, receivers: Sequence[Receiver]) -> Indices:
                 f"receivers[{index}]: {table.name} has no row for that place; name rows, as in "
                 "receivers=[{row: 0}, {row: 1}], or give a count, as in receivers=2, to draw them"
             )
-        if row >= len(table.h):
-            raise InputError(f"receivers[{index}]: there is no row {row}; {table.name} has 0 to {len(table.h) - 1}")
+        if row >= table.shape[0]:
+            raise InputError(f"receivers[{index}]: there is no row {row}; {table.name} has 0 to {table.shape[0] - 1}")
         rows.append(row)
     return np.array(rows)
 

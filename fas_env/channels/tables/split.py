@@ -1,10 +1,9 @@
 """Which rows of a table are held out, and which rows of another table a training has seen."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fas_env.arrays import Floats, Indices
-from fas_env.channels.tables.receivers import are_copies
+from fas_env.arrays import Complexes, Floats, Indices, Mask
+from fas_env.channels.tables.sketch import are_copies, are_sketched
 from fas_env.channels.tables.table import ChannelTable
 
 SAME_PLACE_M = 1e-3
@@ -31,19 +30,45 @@ def held_out_rows(receiver_of_row: Indices, share: float, at_least: int) -> Indi
     return np.flatnonzero(is_held[receiver_of_row])
 
 
-def seen_rows(table: ChannelTable, trained: ChannelTable, rows: Indices, by_receiver: bool) -> NDArray[np.bool_]:
-    """Which rows of `table` are among the `rows` of `trained`, or with `by_receiver` belong to their receivers."""
+def seen_rows(table: ChannelTable, trained: ChannelTable, rows: Indices, by_receiver: bool) -> Mask:
+    """Which rows of `table` are among the `rows` of `trained`, or with `by_receiver` belong to their receivers.
+
+    A sample is seen if any of its rows is.
+    """
     own, theirs = _shared_ports(table.ports, trained.ports)
     if not len(own):
-        return np.zeros(len(table.h), bool)
-    h, known = table.h[:, own], trained.h[:, theirs]
-    is_seen = are_copies(h, known[rows])
-    if not by_receiver:
+        return np.zeros(table.shape[0], bool)
+    has_all_ports = len(np.unique(theirs)) == trained.shape[1]
+    if trained.bulk and has_all_ports and not trained.bulk.find():
+        own = own[np.unique(theirs, return_index=True)[1]]
+        h = _at(table.middle[:, None] if table.subcarriers == trained.subcarriers else table.gains, own)
+        is_seen = are_sketched(h, trained.sketch[rows]).reshape(table.shape[0], -1).any(axis=1)
+    else:
+        is_seen = _copied(table, own, trained, theirs, rows)
+        by_place = by_receiver and not (table.users_per_sample or trained.users_per_sample)
+        # Tables with no row in common may be of different rooms, where equal coordinates mean nothing.
+        if by_place and table.users is not None and trained.users is not None:
+            every = np.arange(trained.shape[0])
+            if is_seen.any() or _copied(table, own, trained, theirs, every).any():
+                is_seen |= _nearest(table.users, trained.users[rows])[0] <= SAME_PLACE_M
+    if not (by_receiver or table.users_per_sample):
         return is_seen
-    # Tables with no row in common may be of different rooms, where equal coordinates mean nothing.
-    if table.users is not None and trained.users is not None and (is_seen.any() or are_copies(h, known).any()):
-        is_seen |= _nearest(table.users, trained.users[rows])[0] <= SAME_PLACE_M
     return np.isin(table.receiver_of_row, table.receiver_of_row[is_seen])
+
+
+def _copied(table: ChannelTable, own: Indices, trained: ChannelTable, theirs: Indices, rows: Indices) -> Mask:
+    """Compares the middle subcarrier of one table with each of the other that it may be."""
+    count, known_count = table.gains.shape[1], trained.gains.shape[1]
+    h = table.gains if count > known_count else table.middle[:, None]
+    known = trained.gains if count < known_count else trained.middle[:, None]
+    among = (known.shape[1] * rows[:, None] + np.arange(known.shape[1])).ravel()
+    return np.asarray(are_copies(_at(h, own), _at(known, theirs), among).reshape(len(h), -1).any(axis=1))
+
+
+def _at(gains: Complexes, ports: Indices) -> Complexes:
+    """Gains (rows, F, P) at these ports, as (rows · F, ports). They are copied only if they must be."""
+    flat = gains.reshape(-1, gains.shape[-1])
+    return flat if np.array_equal(ports, np.arange(flat.shape[1])) else flat.take(ports, axis=1)
 
 
 def _shared_ports(ports: Floats, known: Floats) -> tuple[Indices, Indices]:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from fas_env.channels.tables.checks import MAX_ENTRIES, numeric
 from fas_env.errors import InputError
 
-# The most that one variable may take once it is unpacked: the largest table in complex128, twice over.
-MAX_VARIABLE_BYTES = 2 * 16 * MAX_ENTRIES
+# The most that one variable may take once it is unpacked: the largest table in complex128, and its positions.
+MAX_VARIABLE_BYTES = 20 * MAX_ENTRIES
 MAX_VARIABLES = 10_000
 _MAX_TEXT_LENGTH = 100
 _MAX_NAMES_SHOWN = 20

@@ -6,10 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fas_env.channels.tables.arrays import VERSION_NAME
+from fas_env.channels.tables.checks import MAX_LINES
 from fas_env.channels.tables.contents import looks_too_wide_for_metres
-from fas_env.channels.tables.options import ROWS_BY_PORTS
-from fas_env.channels.tables.table import FORMAT_VERSION, ChannelTable
+from fas_env.channels.tables.table import VERSION_NAME, ChannelTable
 from fas_env.errors import InputError
 
 
@@ -30,32 +29,24 @@ def table_bytes(table: ChannelTable, suffix: str) -> bytes:
     return file.getvalue()
 
 
-def _variables(table: ChannelTable) -> dict[str, NDArray[np.generic]]:
-    values = {
-        "h": table.h,
-        "ports": table.ports,
-        "users": table.users,
-        "user_id": table.user_ids,
-        "frequency_ghz": table.frequency_ghz,
-        "units": "m",
-        "layout": ROWS_BY_PORTS,
-        VERSION_NAME: FORMAT_VERSION,
-    }
-    return {name: np.asarray(value) for name, value in values.items() if value is not None}
-
-
 def _columns(table: ChannelTable) -> dict[str, NDArray[np.generic]]:
-    """The long form: a line for each row and port."""
-    row, port = np.indices(table.shape, np.int32).reshape(2, -1)
-    columns: dict[str, NDArray[np.generic]] = {"row": row, "port": port}
+    """The long form: a line for each row, subcarrier and port."""
+    if table.gains.size > MAX_LINES:
+        raise InputError(f"{table.gains.size:,} lines are over the limit of {MAX_LINES:,}; save it as .npz or .mat")
+    row, subcarrier, port = np.indices(table.gains.shape, np.int32).reshape(3, -1)
+    h, size = table.gains.astype(np.complex128).ravel(), table.users_per_sample
+    columns: dict[str, NDArray[np.generic]] = {"sample": row // size, "user": row % size} if size else {"row": row}
+    columns |= {"subcarrier": subcarrier, "port": port} if table.subcarriers else {"port": port}
     columns |= {axis: values[port] for axis, values in zip("xyz", table.ports.T, strict=False)}
-    columns |= {"re": table.h.real.ravel(), "im": table.h.imag.ravel()}
+    columns |= {"re": h.real, "im": h.imag}
     if table.users is not None:
         columns |= {f"user_{axis}": values[row] for axis, values in zip("xyz", table.users.T, strict=False)}
     if table.user_ids is not None:
         columns["user_id"] = table.user_ids[row]
     if table.frequency_ghz is not None:
         columns["frequency_ghz"] = np.full(len(row), table.frequency_ghz)
+    if table.bandwidth_mhz is not None:
+        columns["bandwidth_mhz"] = np.full(len(row), table.bandwidth_mhz)
     if looks_too_wide_for_metres(table.ports):
         return {f"{name}_m" if name in ("x", "y", "z") else name: values for name, values in columns.items()}
     return columns
@@ -64,11 +55,11 @@ def _columns(table: ChannelTable) -> dict[str, NDArray[np.generic]]:
 def _write_mat(table: ChannelTable, file: io.BytesIO) -> None:
     import scipy.io
 
-    scipy.io.savemat(file, _variables(table))
+    scipy.io.savemat(file, table.variables())
 
 
 def _write_npz(table: ChannelTable, file: io.BytesIO) -> None:
-    np.savez(file, **_variables(table))  # type: ignore[arg-type]
+    np.savez(file, **table.variables())  # type: ignore[arg-type]
 
 
 def _write_csv(table: ChannelTable, file: io.BytesIO) -> None:
@@ -83,7 +74,8 @@ def _write_csv(table: ChannelTable, file: io.BytesIO) -> None:
 def _write_parquet(table: ChannelTable, file: io.BytesIO) -> None:
     import pyarrow.parquet
 
-    pyarrow.parquet.write_table(pyarrow.table(_columns(table), metadata={VERSION_NAME: str(FORMAT_VERSION)}), file)
+    metadata = {VERSION_NAME: str(table.format_version)}
+    pyarrow.parquet.write_table(pyarrow.table(_columns(table), metadata=metadata), file)
 
 
 _WRITERS: dict[str, Callable[[ChannelTable, io.BytesIO], None]] = {

@@ -118,7 +118,7 @@ def test_bad_tables_name_the_cause(frame, read_frame):
         (frame.drop(columns="im"), "no imaginary part"),
         (frame.drop(columns=["re", "im"]), "no column h"),
         (frame.drop(columns="x"), "no column x"),
-        (frame.rename(columns={"row": "user"}).assign(snapshot=0), "several columns could be row"),
+        (frame.rename(columns={"row": "user"}).assign(link=0), "several columns could be row"),
         (frame.rename(columns={"x": "x (in)"}), "m, cm or mm"),
         (frame.assign(frequency_ghz=frame.row + 1), "one frequency"),
         (frame[:0], "no lines"),

@@ -50,10 +50,10 @@ def test_a_pickle_holds_the_numbers_once_and_repr_holds_none(h, ports):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 3}, "format version 3"),
         ({"h_base64": "not base64"}, "damaged"),
         ({"shape": [3, 5]}, "damaged"),
-        ({"shape": [10**6, 5]}, "too large"),
+        ({"shape": [10**7, 5]}, "too large"),
     ],
 )
 def test_a_damaged_stored_table_is_refused(h, ports, change, cause):
