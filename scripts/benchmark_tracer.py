@@ -1,12 +1,14 @@
 """The tracer's speed, and with the `sionna` extra its speed and accuracy beside Sionna RT's. Use a quiet machine.
 
-Run: .venv/bin/python scripts/benchmark_tracer.py [map walls speed accuracy accuracy-3d]
+Run: .venv/bin/python scripts/benchmark_tracer.py [map walls band speed accuracy accuracy-3d]
 
 The first run of `speed` takes some minutes longer, as Sionna compiles and caches a kernel for each receiver.
 """
 
 import itertools
+import statistics
 import sys
+import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -20,7 +22,7 @@ from fas_lab.reproduction import sionna_table
 from fas_lab.reproduction.parts import LAYOUTS
 from fas_lab.reproduction.sionna_room import SionnaRoom, why_unavailable
 
-BATCH = 4000
+BATCH, SUBCARRIERS = 4000, 64
 # Sionna's time grows with the rays that it shoots. It gets the fewest that find this share of what the most find.
 RAYS, FOUND_SHARE = [round(10 * 2 ** (step / 2)) for step in range(25)], 0.99
 JUDGED_RECEIVERS = 50
@@ -62,6 +64,31 @@ def growth_with_walls() -> None:
             lit = (channel[np.isfinite(channel)] != 0).mean()
             cells.append(f"{median_seconds(call, repeats=1)[0]:.2f} s, {100 * lit:.0f} % lit")
         row(*depth, *cells)
+
+
+def cost_of_a_band() -> None:
+    """The rooms and receivers are those of `speed`. A ratio is the median over rounds in which the two take turns."""
+    header("room", "model", "one frequency (CPU ms)", f"{SUBCARRIERS} subcarriers (CPU ms)", "ratio")
+    for (model, changes), name in itertools.product({"plane": {}, "3D": sionna_table.WITH_HEIGHTS}.items(), LAYOUTS):
+        scenario, tx = sionna_table.layout(name, 5)
+        narrow = scenario.updated(changes | {"reflections": 3})
+        wide = narrow.updated({"bandwidth_mhz": 320, "subcarriers": SUBCARRIERS})
+        points = sionna_table.receivers_in(narrow, BATCH)
+        calls = partial(fresh_links, narrow, tx, points), partial(fresh_bands, wide, tx, points)
+        _, *rounds = ([cpu_seconds(call) / OUR_CALLS for call in calls] for _ in range(4))
+        times = (f"{1e3 * seconds:.2f}" for seconds in np.median(rounds, axis=0))
+        row(name, model, *times, f"{statistics.median(band / one for one, band in rounds):.1f}")
+
+
+def cpu_seconds(call: Callable[[], None]) -> float:
+    started = time.process_time()
+    call()
+    return time.process_time() - started
+
+
+def fresh_bands(scenario: Scenario, tx: Floats, points: Floats) -> None:
+    for _ in range(OUR_CALLS):
+        Tracer(scenario).band([tx], points)
 
 
 def speed() -> None:
@@ -108,7 +135,7 @@ def accuracy(cases: Mapping[str, sionna_table.Case]) -> None:
 
 
 if __name__ == "__main__":
-    alone = {"map": one_centimetre_map, "walls": growth_with_walls}
+    alone = {"map": one_centimetre_map, "walls": growth_with_walls, "band": cost_of_a_band}
     with_sionna: dict[str, Callable[[], None]] = {
         "speed": speed,
         "accuracy": partial(accuracy, sionna_table.IN_THE_PLANE),

@@ -1,10 +1,14 @@
 """The channel source of a scenario with a room."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from fas_env.arrays import Floats
+from fas_env.arrays import Complexes, Floats
+from fas_env.channels.bands import exponential_delays
 from fas_env.channels.plane_waves import horizontal_waves
 from fas_env.channels.source import ChannelSource, World
 from fas_env.channels.tracing.tracer import Tracer
@@ -44,18 +48,21 @@ class TracedSource(ChannelSource):
     def world_of(self, receivers: Floats, rng: np.random.Generator) -> World:
         """A world whose receivers are planned at these points (K, 2 or 3)."""
         if self.uncertainty is None:
-            return World(partial(self.tracer.matrix, receivers=receivers), receivers)
+            return World(self._gains(self.tracer, receivers), receivers)
         # A wall that is drawn past a receiver shuts it out, and no real receiver stands in a wall.
         for attempt in range(_REDRAWS):
             tracer, real = self.real_room(rng), self._displaced(receivers, self.uncertainty.receivers_m, rng)
             mean_gains = np.mean(abs(tracer.matrix(self._samples, real)) ** 2, axis=-1)
             if mean_gains.all() or (attempt == 0 and not self._reaches(receivers[mean_gains == 0])):
                 break
+        traced = self._gains(tracer, real)
         if self.uncertainty.clutter_db is None:
-            return World(partial(tracer.matrix, receivers=real), real)
+            return World(traced, real)
         powers = mean_gains * 10 ** (self.uncertainty.clutter_db / 10)
         clutter = horizontal_waves(rng, powers, CLUTTER_RAYS, self.scenario.wavelength)
-        return World(lambda points: tracer.matrix(points, real) + clutter.gains(points), real)
+        if (offsets_hz := self.scenario.subcarrier_offsets_hz) is not None:
+            clutter = replace(clutter, delays_s=self._clutter_delays(real, rng)).on_band(offsets_hz)
+        return World(lambda points: traced(points) + clutter.gains(points), real)
 
     def real_room(self, rng: np.random.Generator) -> Tracer:
         """The tracer of a room whose walls and materials are drawn around the plan's."""
@@ -77,6 +84,16 @@ class TracedSource(ChannelSource):
                     "move it, raise `reflections`, or let rays pass walls with `transmissions`"
                 )
         return lines
+
+    def _gains(self, tracer: Tracer, receivers: Floats) -> Callable[[Floats], Complexes]:
+        return partial(tracer.band if self.scenario.band_size else tracer.matrix, receivers=receivers)
+
+    def _clutter_delays(self, receivers: Floats, rng: np.random.Generator) -> Floats:
+        """(K, L) in seconds. A ray is longer than the straight line, on average by the root of the floor's area."""
+        speed, floor = self.scenario.speed_of_light, self.scenario.require_room("uncertainty").layout.floor
+        straight_m = np.linalg.norm(receivers[:, :2] - self._samples.mean(axis=0), axis=1, keepdims=True)
+        spreads_s = np.full((len(receivers), CLUTTER_RAYS), math.sqrt(floor.area) / speed)
+        return straight_m / speed + exponential_delays(rng, spreads_s)
 
     def _displaced(self, receivers: Floats, deviation_m: float, rng: np.random.Generator) -> Floats:
         """`receivers` with each fixed one moved at random, but not off the floor."""

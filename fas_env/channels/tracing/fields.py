@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from fas_env.arrays import Complexes, Floats
+from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.tracing.coefficients import half_space_reflection, reflect_alike, slab_passage, slab_reflections
-from fas_env.channels.tracing.lanes import BATCH, add_fields, enter_slab, in_slab, lanes_with
+from fas_env.channels.tracing.lanes import BATCH, add_fields, enter_slab, in_slab, lanes_with, list_fields
 from fas_env.channels.tracing.patterns import radiate
 from fas_env.channels.tracing.tiles import MAX_TARGETS, TILES, padded, select, sort_into_tiles
 from fas_env.channels.tracing.vector_math import inlined, kernel, phasor, scaled
@@ -91,6 +91,41 @@ def add_fields_of_rays(
                     _reach_source(lanes, count, storey, wedge.reflections, wave[0], source_antenna)
                     row = cell.row * (2 * bounces + 1) + bounces + storey if by_storey else cell.row
                     add_fields(lanes, lit, as_power, out[row, start:])
+
+
+@compiled(nogil=True, error_model="numpy")
+def list_fields_of_rays(
+    walls: Records,
+    wave: Records,
+    levels: Records,
+    antennas: Records,
+    wedges: Records,
+    cells: Records,
+    source_z: float,
+    targets: Floats,
+    from_tx: bool,
+    bounces: int,
+    rays: Floats,
+    found: Indices,
+) -> None:
+    """As `add_fields_of_rays` for at most `MAX_TARGETS`, but it keeps the rays apart, as `list_fields` describes."""
+    tiles, batches = np.empty(1, TILES), np.empty(1, _LANES)
+    source_antenna, target_antenna = antennas[1 - from_tx], antennas[int(from_tx)]
+    nudged_z = _nudged(wedges[0].image_x, wedges[0].image_y, source_z)
+    sort_into_tiles(tiles[0], targets)
+    for cell in cells:
+        inside, wedge = select(tiles[0], cell), wedges[cell.wedge]
+        spare = max(bounces - wedge.reflections, 0)
+        for first in range(0, inside, BATCH):
+            lit = tiles[0].lit[first : min(first + BATCH, inside)]
+            lanes, count = batches[0], padded(len(lit))
+            _aim(lanes, count, targets, tiles[0].lit[first:], wedge)
+            for storey in range(-spare, spare + 1):
+                image_z = image_height(levels, source_z, storey)
+                _leave_target(lanes, count, image_z, wave[0], target_antenna)
+                _follow(lanes, count, walls, levels, wedges, wedge, storey, image_height(levels, nudged_z, storey))
+                _reach_source(lanes, count, storey, wedge.reflections, wave[0], source_antenna)
+                list_fields(lanes, lit, targets, (wedge.image_x, wedge.image_y, image_z), rays, found)
 
 
 @inlined

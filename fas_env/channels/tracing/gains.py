@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fas_env.arrays import Complexes, Floats
+from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.tracing.coefficients import half_space_reflection, reflect_alike, slab_passage, slab_reflection
-from fas_env.channels.tracing.lanes import BATCH, add_fields, enter_slab, in_slab, lanes_with
+from fas_env.channels.tracing.lanes import BATCH, add_fields, enter_slab, in_slab, lanes_with, list_fields
 from fas_env.channels.tracing.tiles import MAX_TARGETS, TILES, padded, select, sort_into_tiles
 from fas_env.channels.tracing.vector_math import inlined, kernel, phasor, scaled
 from fas_env.channels.tracing.visibility import illuminate
@@ -86,6 +86,21 @@ def number_rays(wedges: Records, cells: Records, targets: Floats) -> tuple[Recor
             kept[count].row = row
             count, rows = count + 1, max(rows, row + 1)
     return kept[:count], rows
+
+
+@compiled(nogil=True, error_model="numpy")
+def list_rays(
+    walls: Records, wave: Records, wedges: Records, cells: Records, targets: Floats, rays: Floats, found: Indices
+) -> None:
+    """As `add_rays` for at most `MAX_TARGETS`, but it keeps each one's rays apart, as `list_fields` describes."""
+    tiles, batches = np.empty(1, TILES), np.empty(1, _LANES)
+    sort_into_tiles(tiles[0], targets)
+    for cell in cells:
+        inside, wedge = select(tiles[0], cell), wedges[cell.wedge]
+        for first in range(0, inside, BATCH):
+            lit, count = tiles[0].lit[first:], min(inside - first, BATCH)
+            _trace_back(batches[0], padded(count), targets, lit, walls, wave[0], wedges, wedge)
+            list_fields(batches[0], lit[:count], targets, (wedge.image_x, wedge.image_y, 0.0), rays, found)
 
 
 @kernel

@@ -5,7 +5,7 @@ A loop over lanes has no branch, and reads fields of one record, which cannot ov
 
 import numpy as np
 
-from fas_env.arrays import Complexes
+from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.tracing.coefficients import inner_root, inner_wave
 from fas_env.channels.tracing.tiles import VECTOR
 from fas_env.channels.tracing.vector_math import inlined, kernel
@@ -48,3 +48,22 @@ def add_fields(lanes: np.record, lit: Records, as_power: bool, sums: Complexes) 
     for i in range(len(lit)):
         re, im = lanes.re[i], lanes.im[i]
         sums[lit[i]] += complex(re * re + im * im, 0) if as_power else complex(re, im)
+
+
+@kernel
+def list_fields(
+    lanes: np.record, lit: Records, targets: Floats, image: tuple[float, float, float], rays: Floats, found: Indices
+) -> None:
+    """Appends each lane's ray, which comes straight from `image`, to those of its target.
+
+    `rays` (R, T, 3) holds the real and imaginary parts of their gains, and their squared lengths. `found` (T,) counts
+    them, also where there is no room left.
+    """
+    for i in range(len(lit)):
+        target = lit[i]
+        slot = np.uint64(min(found[target], len(rays) - 1))
+        dx, dy = targets[target, 0] - image[0], targets[target, 1] - image[1]
+        dz = targets[target, 2] - image[2] if targets.shape[1] == 3 else 0.0
+        rays[slot, target, 0], rays[slot, target, 1] = lanes.re[i], lanes.im[i]
+        rays[slot, target, 2] = dx * dx + dy * dy + dz * dz
+        found[target] += 1

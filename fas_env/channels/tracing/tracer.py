@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.channels.tracing.fields import add_fields_of_rays
-from fas_env.channels.tracing.gains import add_rays, add_rays_of_each, number_rays
+from fas_env.channels.tracing.fields import add_fields_of_rays, list_fields_of_rays
+from fas_env.channels.tracing.gains import add_rays, add_rays_of_each, list_rays, number_rays
 from fas_env.channels.tracing.heights import check_height, standing_at
 from fas_env.channels.tracing.rays import Ray, lifted, ray_in_plane
 from fas_env.channels.tracing.scene import scene_of
+from fas_env.channels.tracing.subcarriers import sum_on_subcarriers
 from fas_env.channels.tracing.threads import in_threads
 from fas_env.channels.tracing.visibility import MAX_CELLS, MAX_WALL_TESTS, illuminate
 from fas_env.channels.tracing.walls import Records
@@ -26,6 +27,8 @@ _KEPT_SOURCES = 64
 # Below this many links of one reflection, or sources, for each thread, starting it costs more than it saves.
 _LINKS_PER_THREAD, _SOURCES_PER_THREAD = 12_000, 256
 _COST_OF_HEIGHTS = 5
+# On a band the rays of this many targets are listed at a time, at first with room for this many in all.
+_BAND_TARGETS, _LISTED_RAYS = 1024, 65_536
 # A ray straight up or down has no direction in the plane, so its receiver is moved this far along x.
 _OFF_PLUMB_M = 1e-9
 _CLEAR_OF_LEVELS_M = 1e-3
@@ -74,6 +77,29 @@ class Tracer:
             Complex gains (..., K, N).
         """
         return self.links(np.asarray(positions)[..., None, :, :], np.asarray(receivers)[..., :, None, :])
+
+    def band(self, positions: ArrayLike, receivers: ArrayLike) -> Complexes:
+        """`matrix` on each subcarrier of the scenario's band. Rays keep the carrier's gain, and turn by their delay.
+
+        Args:
+            positions: The antennas, (N, 2 or 3).
+            receivers: (K, 2 or 3).
+
+        Returns:
+            Complex gains (F, K, N). In a scenario without a band, F is 1.
+        """
+        tx, rx = self._ends(positions, receivers)
+        if tx.ndim != 2 or rx.ndim != 2:
+            shapes = f"{np.shape(positions)} and {np.shape(receivers)}"
+            raise InputError(f"expected positions (N, 2) and receivers (K, 2), got {shapes}")
+        if (offsets_hz := self.scenario.subcarrier_offsets_hz) is None:
+            return self.matrix(positions, receivers)[None]
+        from_tx = len(rx) > max(len(tx), _KEPT_SOURCES)
+        sources, targets = (tx, rx) if from_tx else (rx, tx)
+        gains = np.empty((len(sources), len(targets), len(offsets_hz)), complex)
+        for source, own_gains in zip(sources, gains, strict=True):
+            self._trace_band(source, _off_plumb(source, targets, from_tx), from_tx, offsets_hz, own_gains)
+        return gains.transpose((2, 1, 0) if from_tx else (2, 0, 1))
 
     def correlation(self, positions: ArrayLike, receivers: ArrayLike) -> Complexes:
         """Spatial correlation (N, N): the normalised inner products of the columns of `matrix`."""
@@ -222,6 +248,26 @@ class Tracer:
         else:
             for row in range(len(sources)):
                 trace_kept(row)
+
+    def _trace_band(self, source: Floats, targets: Floats, from_tx: bool, offsets_hz: Floats, out: Complexes) -> None:
+        """Fills `out` (T, F) for one `source` and its `targets` (T, 2 or 3)."""
+        scene, lit = self._scene, self._illuminated(source)
+        cycles_per_m = (offsets_hz[1] - offsets_hz[0]) / self.scenario.speed_of_light
+        width = min(max(len(targets), 1), _BAND_TARGETS)
+        rays = np.empty((_LISTED_RAYS // width, width, 3))
+        for start in range(0, len(targets), _BAND_TARGETS):
+            block = targets[start : start + _BAND_TARGETS]
+            while True:
+                found = np.zeros(len(block), np.int64)
+                if len(source) == 2:
+                    list_rays(scene.walls, scene.wave, *lit, block, rays, found)
+                else:
+                    room = scene.walls, scene.wave, scene.levels, scene.antennas
+                    list_fields_of_rays(*room, *lit, source[2], block, from_tx, scene.bounces, rays, found)
+                if found.max() <= len(rays):
+                    break
+                rays = np.empty((2 * found.max(), width, 3))
+            sum_on_subcarriers(rays, found, cycles_per_m, out[start : start + _BAND_TARGETS])
 
     def _rows(self, lit: _Lit, count: int, source: Floats, targets: Floats, from_tx: bool) -> Complexes:
         """The gains (R, T) of the `count` rows that the cells name, each split by the storey of its image."""
