@@ -197,7 +197,6 @@ def _add_ranking(page: Page, standings: Sequence[Standing], leaders: Sequence[Tr
             [
                 place,
                 describe(leader.values) or "all",
-                entry.trials[0]["recipe"],
                 None if value is None else number(value),
                 _interval(entry),
                 *(None if entry.mean(key) is None else f"{entry.mean(key):.1%}" for key in outage),
@@ -205,13 +204,14 @@ def _add_ranking(page: Page, standings: Sequence[Standing], leaders: Sequence[Tr
                 None if best is None or reached is None else _gap(best, reached),
                 f"{entry.mean('env_steps'):,.0f}" if value is not None and leader.training else None,
                 None if value is None else f"{entry.mean('seconds'):,.0f} s",
+                entry.trials[0]["recipe"],
                 entry.note,
             ]
         )
     page.heading("Ranking")
     ceiling = " or ".join(dict.fromkeys(ceilings.evaluation(leader).reference_name for leader in leaders))
-    own = ["", "configuration", "recipe", standings[0].label, "95 % interval", *outage]
-    page.table([*own, ceiling, f"gap to {ceiling}", "steps", "time", "trials"], table)
+    own = ["", "configuration", standings[0].label, "95 % interval", *outage]
+    page.table([*own, ceiling, f"gap to {ceiling}", "steps", "time", "recipe", "trials"], table)
     page.paragraph(
         "A training's value is that of its deterministic policy. Value, steps and time are means over the finished "
         "seeds, with Student's interval; for a single seed, that is over its draws. A configuration with no finished "

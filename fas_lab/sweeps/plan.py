@@ -77,7 +77,7 @@ class Plan:
     trials: list[Trial]
     scenarios: dict[str, Scenario]
     notices: tuple[str, ...] = ()
-    """Which recipes its trainings get, and why. They are not stored."""
+    """Which recipes those trainings get that name none, and why. They are not stored."""
 
     def recipe_of(self, trial: Trial) -> str | None:
         return trial.training.recipe_name(self.scenarios[trial.scenario]) if trial.training else None
@@ -124,7 +124,7 @@ def make_plan(spec: SweepSpec) -> Plan:
             where = describe(_plain(point))
             raise InputError(f"the trial with {where}: {error}" if where else str(error)) from None
         scenarios[key] = scenario
-        if isinstance(settings, Settings):
+        if isinstance(settings, Settings) and given.get("recipe") is None:
             notices[recipe_notice(scenario, _of_training(given))] = None
         configs.setdefault((key, settings), {axis: _value(axis, given, scenario, settings) for axis in axes})
     digits = max(len(str(len(configs) - 1)), 2)

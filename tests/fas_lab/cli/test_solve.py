@@ -23,7 +23,8 @@ def test_json_is_a_design_that_scores_as_printed(fas, options, rate):
 
 def test_wmmse_fp_gives_only_its_mean(fas):
     done = fas("solve", "--method", "wmmse-fp", "--seed", 4, "--set", "placements=50", "--json")
-    assert done.json == {"sum_rate": wmmse_fp(load_scenario(), 4, 50)}
+    mean = wmmse_fp(load_scenario(), 4, 50)
+    assert done.json == {"objective": "sum-rate", "value": mean, "unit": "bps/Hz", "sum_rate": mean}
 
 
 def test_closed_form_takes_a_wall(fas):

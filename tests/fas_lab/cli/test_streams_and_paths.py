@@ -26,7 +26,7 @@ needs_full_disk = pytest.mark.skipif(not FULL_DISK.exists(), reason="only Linux 
     [
         *[([command, "--help"], 0, "Usage") for command in COMMANDS],
         (["channel", "--rx", "4,4"], 0, "theta"),
-        (["sweep", "smoke", "--dry-run", "--set", "num_env_runners=2"], 0, "(1 CPU)"),
+        (["sweep", "smoke", "--recipe", "ports", "--dry-run", "--set", "num_env_runners=2"], 0, "(1 CPU)"),
         (["solve", "部屋.yaml"], 2, "\\u90e8\\u5c4b.yaml"),
     ],
 )
@@ -41,7 +41,7 @@ def test_a_legacy_console_gets_what_it_lacks_spelled_out(monkeypatch, encoding, 
 
 
 @needs_full_disk
-@pytest.mark.parametrize("arguments", [["--help"], ["sweep", "smoke", "--dry-run", "--json"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["sweep", "smoke", "--recipe", "ports", "--dry-run", "--json"]])
 def test_output_that_cannot_be_written_ends_without_a_traceback(fas_path, arguments):
     def run(stdout):
         return subprocess.run([fas_path, *arguments], stdout=stdout, stderr=subprocess.PIPE, text=True)

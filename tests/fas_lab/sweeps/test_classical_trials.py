@@ -127,7 +127,7 @@ def test_one_sweep_runs_both_kinds_and_its_report_plots_them(tmp_path, fas):
 def plotted(sweep):
     """Each plot's lines, for trials whose rate is their configuration's number."""
     plan = plan_of(sweep)
-    rows = [trial_row(plan, trial, TrialState("finished", {"sum_rate": trial.config})) for trial in plan.trials]
+    rows = [trial_row(plan, trial, TrialState("finished", {"value": trial.config})) for trial in plan.trials]
     return {
         plot.key: {line.label: (None if line.x is None else list(line.x), list(line.rates)) for line in plot.lines}
         for plot in swept_rates(plan, rank(rows))
