@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 METHODS = {
     "search": "multistart:Search",
+    "narrowband": "narrowband:Narrowband",
     "compact-array": "compact_array:CompactArray",
     "selection": "selection:Selection",
     "alternating": "alternating:Alternating",

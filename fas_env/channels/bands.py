@@ -1,10 +1,27 @@
 """What the sources share on a band of subcarriers."""
 
 import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fas_env.arrays import Complexes, Floats
+from fas_env.channels.source import World
+
+
+@dataclass(frozen=True, eq=False)
+class BandWorld(World):
+    """A band's world that also has the gains (K, P) at the `carrier`, where an even number of subcarriers has none."""
+
+    carrier: Callable[[Floats], Complexes] = field(kw_only=True)
+
+
+def narrowed(world: World) -> World:
+    """`world` at its carrier or, where it has only subcarriers, at the middle one."""
+    if isinstance(world, BandWorld):
+        return World(world.carrier, world.receivers)
+    return World(lambda points: at_carrier(world.gains(points)), world.receivers)
 
 
 def at_carrier(gains: Complexes) -> Complexes:

@@ -1,6 +1,7 @@
 """Where a transmitter's rays arrive: radio maps, and receivers that are out of reach."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -75,6 +76,8 @@ class MapGrid:
         counts = np.ceil((high - low) / step_m - 1e-6)
         self.x, self.y = (start + step_m * (np.arange(count) + 0.5) for start, count in zip(low, counts, strict=True))
         self._tracer = Tracer(scenario)
+        for note in carrier_notes(scenario, "a radio map"):
+            warnings.warn(note, stacklevel=2)
 
     def bands(self, rows_multiple: int = 1) -> Iterator[RadioMap]:
         """The map from the bottom up. Each band but the last has a multiple of `rows_multiple` rows."""
@@ -98,8 +101,15 @@ class MapGrid:
         return RadioMap(self.scenario, self.x, y, channel, self.is_local_mean)
 
 
+def carrier_notes(scenario: Scenario, what: str) -> list[str]:
+    """For a scenario with a band, the line that `what` leaves it out."""
+    if not scenario.band_size:
+        return []
+    return [f"{what} shows the carrier alone, {scenario.carrier_ghz:g} GHz; bandwidth_mhz has no effect on it"]
+
+
 def radio_map(scenario: Scenario, tx: ArrayLike, step_m: float, local_mean: bool = False) -> RadioMap:
-    """The channel from one transmitter to a grid over the floor, at the receivers' height.
+    """The channel from one transmitter to a grid over the floor, at the receivers' height and the carrier.
 
     Args:
         scenario: One with a room.

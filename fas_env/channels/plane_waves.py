@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.channels.bands import turns
+from fas_env.channels.bands import BandWorld, turns
+from fas_env.channels.source import World
 from fas_env.errors import InputError
 
 _TERMS_AT_ONCE = 500_000
@@ -33,6 +34,12 @@ class PlaneWaves:
         if self.delays_s is None:
             raise InputError("bandwidth_mhz: these waves have no delays, which a band needs")
         return replace(self, amplitudes=self.amplitudes * turns(self.delays_s, offsets_hz))
+
+    def world(self, offsets_hz: Floats | None, receivers: Floats | None = None) -> World:
+        """Their world, on a band if there are `offsets_hz`."""
+        if offsets_hz is None:
+            return World(self.gains, receivers)
+        return BandWorld(self.on_band(offsets_hz).gains, receivers, carrier=self.gains)
 
     def gains(self, points: Floats) -> Complexes:
         """Their sums (K, P), or (F, K, P) on a band, at `points` (P, 2) in metres."""

@@ -63,7 +63,7 @@ class StatisticalSource(ChannelSource):
             amplitudes=unit.amplitudes * math.sqrt(mean_gain),
             wave_vectors=unit.wave_vectors / scenario.wavelength,
         )
-        return World(waves.on_band(scenario.subcarrier_offsets_hz).gains)
+        return waves.world(scenario.subcarrier_offsets_hz)
 
     def warnings(self) -> list[str]:
         return self.model.warnings(self.scenario)

@@ -8,8 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from fas_env.arrays import Complexes, Floats
-from fas_env.channels.bands import exponential_delays
-from fas_env.channels.plane_waves import horizontal_waves
+from fas_env.channels.bands import BandWorld, exponential_delays
+from fas_env.channels.plane_waves import PlaneWaves, horizontal_waves
 from fas_env.channels.source import ChannelSource, World
 from fas_env.channels.tracing.tracer import Tracer
 from fas_env.channels.uncertainty import Uncertainty
@@ -48,21 +48,20 @@ class TracedSource(ChannelSource):
     def world_of(self, receivers: Floats, rng: np.random.Generator) -> World:
         """A world whose receivers are planned at these points (K, 2 or 3)."""
         if self.uncertainty is None:
-            return World(self._gains(self.tracer, receivers), receivers)
+            return self._world(self.tracer, receivers)
         # A wall that is drawn past a receiver shuts it out, and no real receiver stands in a wall.
         for attempt in range(_REDRAWS):
             tracer, real = self.real_room(rng), self._displaced(receivers, self.uncertainty.receivers_m, rng)
             mean_gains = np.mean(abs(tracer.matrix(self._samples, real)) ** 2, axis=-1)
             if mean_gains.all() or (attempt == 0 and not self._reaches(receivers[mean_gains == 0])):
                 break
-        traced = self._gains(tracer, real)
         if self.uncertainty.clutter_db is None:
-            return World(traced, real)
+            return self._world(tracer, real)
         powers = mean_gains * 10 ** (self.uncertainty.clutter_db / 10)
         clutter = horizontal_waves(rng, powers, CLUTTER_RAYS, self.scenario.wavelength)
-        if (offsets_hz := self.scenario.subcarrier_offsets_hz) is not None:
-            clutter = replace(clutter, delays_s=self._clutter_delays(real, rng)).on_band(offsets_hz)
-        return World(lambda points: traced(points) + clutter.gains(points), real)
+        if self.scenario.band_size:
+            clutter = replace(clutter, delays_s=self._clutter_delays(real, rng))
+        return self._world(tracer, real, clutter)
 
     def real_room(self, rng: np.random.Generator) -> Tracer:
         """The tracer of a room whose walls and materials are drawn around the plan's."""
@@ -85,8 +84,12 @@ class TracedSource(ChannelSource):
                 )
         return lines
 
-    def _gains(self, tracer: Tracer, receivers: Floats) -> Callable[[Floats], Complexes]:
-        return partial(tracer.band if self.scenario.band_size else tracer.matrix, receivers=receivers)
+    def _world(self, tracer: Tracer, receivers: Floats, clutter: PlaneWaves | None = None) -> World:
+        carrier = _with_waves(partial(tracer.matrix, receivers=receivers), clutter)
+        if (offsets_hz := self.scenario.subcarrier_offsets_hz) is None:
+            return World(carrier, receivers)
+        band = _with_waves(partial(tracer.band, receivers=receivers), clutter.on_band(offsets_hz) if clutter else None)
+        return BandWorld(band, receivers, carrier=carrier)
 
     def _clutter_delays(self, receivers: Floats, rng: np.random.Generator) -> Floats:
         """(K, L) in seconds. A ray is longer than the straight line, on average by the root of the floor's area."""
@@ -116,3 +119,7 @@ class TracedSource(ChannelSource):
     def _samples(self) -> Floats:
         """The points over which a receiver's mean gain is taken."""
         return self.scenario.aperture.ports(_GAIN_SAMPLES).points
+
+
+def _with_waves(traced: Callable[[Floats], Complexes], waves: PlaneWaves | None) -> Callable[[Floats], Complexes]:
+    return traced if waves is None else lambda points: traced(points) + waves.gains(points)
