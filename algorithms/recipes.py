@@ -24,6 +24,7 @@ RECIPES = {
     "ports": Recipe("fixed", "an MLP that picks ports, in one long climb", {"action": "ports"}),
     "joint": Recipe("fixed", "an MLP with the paper's action of angles and raw beams", {"action": "joint"}),
     "scorer": Recipe("drawn", "a small network that weighs hand-made features of the sum-rate"),
+    "neural": Recipe("neural", "a network that learns any objective from the channel"),
     "probing": Recipe("probing", "a small network that picks ports to probe, with no PPO start and no KL term"),
     "walking": Recipe("walking", "a small network that follows walkers, with no PPO start"),
 }
@@ -79,6 +80,8 @@ def _choice(scenario: Scenario, problem: str, given: Mapping[str, Any], learning
         return plain_name(given["recipe"]), "it was named"
     if given.get("task") is not None and (task := plain_name(given["task"])) != "fixed":
         return recipe_of_options(TASKS.known(task), {}), f"task={task} is set"
+    if problem == "drawn" and not scenario.objective.is_plain:
+        return "neural", "the default for drawn receivers with any objective but the plain sum-rate"
     if problem != "fixed":
         return recipe_of_options(problem, {}), f"the default for {_NEEDS[problem].partition(',')[0]}"
     if "action" in given:

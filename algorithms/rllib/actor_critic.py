@@ -7,7 +7,7 @@ import numpy as np
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
-from algorithms.rllib.advantages import discounted_returns, generalized_advantages, standardize
+from algorithms.rllib.advantages import discounted_returns, generalized_advantages, rewards_to_go, standardize
 from algorithms.rllib.algorithm import OnPolicyAlgorithm
 from algorithms.rllib.config import OnPolicyConfig
 from algorithms.rllib.module import ActorCriticModule
@@ -80,6 +80,10 @@ def step_offsets(rollout: Rollout, gamma: float) -> Floats:
     never_runs_out = gamma < 1 and rollout.was_cut.any()
     if not has_fixed_length or never_runs_out:
         return np.zeros(length + 1)
+    pays = rollout.rewards[:, :-1].any(axis=0)
+    if pays.any() and not pays[0]:  # Rewards begin late, so the value does not fall evenly.
+        values = rewards_to_go(rollout.rewards, gamma).mean(axis=0)
+        return np.append(values, 0) - values[0]
     reward_per_step = rollout.rewards[:, :-1].mean()
     discounts_lost = gamma ** np.arange(length)[::-1]
     return -reward_per_step * np.concatenate([[0], discounts_lost.cumsum()])

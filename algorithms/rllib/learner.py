@@ -18,7 +18,7 @@ from torch import Tensor, nn
 from algorithms.policies.distribution import ActionDistribution
 from algorithms.policies.networks import Weights, load_weights, weights_of
 from algorithms.rllib.distribution import ActionForm
-from algorithms.rllib.module import Batch, action_form, actor_of, forward_options
+from algorithms.rllib.module import Batch, action_form, actor_of, forward_options, with_features
 
 
 def _clip_each_norm(parameters: list[nn.Parameter], limit: float) -> None:
@@ -105,6 +105,7 @@ class ArrayLearner(TorchLearner):
         spread_group, network_group = optimizer.param_groups
         spread_group["lr"], network_group["lr"] = plan["std_learning_rate"], plan["learning_rate"]
         self.entropy_coeff = plan["entropy_coeff"]
+        batch = with_features(self.policy, batch)
         self.prepare(batch)
         options = forward_options(self.policy)
         for minibatch in self._minibatches(batch, plan["minibatches"], plan["seed"]):

@@ -31,6 +31,7 @@ MODEL_KEYS = {
 }
 """What `model_config` may set, and the names that each goes by."""
 
+_FEATURES = "features_"
 # Their inputs are laid out as an `ActionDistribution`'s are.
 _STOCK_DISTRIBUTIONS = (TorchCategorical, TorchMultiCategorical, TorchDiagGaussian)
 
@@ -63,7 +64,7 @@ class ActorModule(TorchRLModule):
 
     def _forward(self, batch: Batch, may_share_row: bool = False, **kwargs: object) -> Batch:
         observations = _observations(batch)
-        inputs = self.actor(observations)
+        inputs = self.actor(observations, *_features(batch))
         if len(inputs) != len(observations) and not may_share_row:
             inputs = inputs.repeat(len(observations), 1)
         return {Columns.ACTION_DIST_INPUTS: inputs}
@@ -78,10 +79,10 @@ class ActorCriticModule(ActorModule, ValueFunctionAPI):
 
     def _forward_train(self, batch: Batch, **kwargs: Any) -> Batch:
         # The critic runs inside the forward pass, or its gradients would not be averaged over learners.
-        return self._forward(batch, **kwargs) | {Columns.EMBEDDINGS: self.critic(_observations(batch))}
+        return self._forward(batch, **kwargs) | {Columns.EMBEDDINGS: self.compute_values(batch)}
 
     def compute_values(self, batch: Batch, embeddings: Tensor | None = None) -> Tensor:
-        return self.critic(_observations(batch)) if embeddings is None else embeddings
+        return self.critic(_observations(batch), *_features(batch)) if embeddings is None else embeddings
 
 
 BUILT_IN_MODULES = (ActorModule, ActorCriticModule)
@@ -89,6 +90,18 @@ BUILT_IN_MODULES = (ActorModule, ActorCriticModule)
 
 def _observations(batch: Batch) -> Tensor:
     return torch.as_tensor(batch[Columns.OBS], dtype=torch.float32)
+
+
+def _features(batch: Batch) -> list[Tensor]:
+    return [column for name, column in batch.items() if name.startswith(_FEATURES)]
+
+
+def with_features(module: TorchRLModule, batch: Batch) -> Batch:
+    """The batch with the actor's `features` in place of the observations, if it has any."""
+    if type(module) not in BUILT_IN_MODULES or not (features := module.actor.features(_observations(batch))):
+        return batch
+    named = {f"{_FEATURES}{index}": feature for index, feature in enumerate(features)}
+    return batch | named | {Columns.OBS: batch[Columns.OBS][:, :0]}
 
 
 def action_form(module: TorchRLModule) -> ActionForm:

@@ -15,6 +15,8 @@ class EnvOptions(Model):
     """Steps in an episode; with drawn receivers, passes over the antennas; with walking ones, slots."""
     ports: Annotated[Count, Field(ge=2, le=MAX_PORTS)] | None = None
     """Evenly spaced places on the aperture. On a track the default is 12 per wavelength, and in a region 8."""
+    training_ports: Annotated[Count, Field(ge=2, le=MAX_PORTS)] | None = None
+    """With the neural policy: episodes have only about this many ports. A trained policy decides among all `ports`."""
     starts: Annotated[Count, Field(ge=1, le=64)] = 1
     """With drawn receivers: how many placements a trained policy makes and chooses from. An episode is one."""
     infeasible: Annotated[Literal["project", "penalize"], lower_case] = "project"

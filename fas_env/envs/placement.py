@@ -30,6 +30,10 @@ class PortGrid:
             )
         self.error_ratio = 0.0 if options.channel_error_db is None else 10 ** (options.channel_error_db / 10)
 
+    def placement(self, observed: Complexes) -> "Placement":
+        """New placements, for `observed` channels (B, K, P)."""
+        return Placement(self, observed)
+
     def observed(self, channels: Complexes, rng: np.random.Generator) -> Complexes:
         """`channels` (..., K, P) with the noise of `channel_error_db`."""
         if not self.error_ratio:
@@ -57,7 +61,7 @@ class Placement:
     """B placements under way. Step t lifts antenna t mod N, if it stands somewhere, and puts it on a port."""
 
     observation: Observations
-    """`FEATURES` of every port, (B, P, F), for the antenna whose turn it is."""
+    """A row for every port, (B, P, F), for the antenna whose turn it is. Its first column is the allowed mask."""
 
     def __init__(self, grid: PortGrid, observed: Complexes) -> None:
         """`observed` is the channel from every port to every receiver, (B, K, P)."""
@@ -65,12 +69,7 @@ class Placement:
         self._grid, self._count = grid, scenario.antennas.count
         self.steps, self._step = self._count * grid.options.trajectory_length, 0
         self._channels = grid.whitened(observed)
-        gains = abs(self._channels) ** 2
-        mean_gain = gains.mean(axis=-1)
-        relative = gains / np.where(mean_gain > 0, mean_gain, 1)[..., None] + 1e-6
-        parts = np.stack([self._channels.real, self._channels.imag], axis=1)
-        port_scores = np.stack([relative.mean(axis=1), relative.min(axis=1)], axis=1)
-        self._fixed = np.ascontiguousarray(parts), np.ascontiguousarray(mean_gain), np.ascontiguousarray(port_scores)
+        self._prepare()
         self._rows = np.arange(batch)
         self.ports: Indices = np.full((batch, self._count), UNPLACED)
         self._observe()
@@ -99,13 +98,28 @@ class Placement:
         self._step += 1
 
     def _observe(self) -> None:
-        (batch, _, ports), count, step = self._channels.shape, self._count, self._step
+        count, step = self._count, self._step
         standing, lifted_from = self.ports.copy(), self.ports[:, step % count].copy()
         standing[:, step % count] = UNPLACED
         self._allowed = self._grid.ports.allowed(standing, max(count - 1 - step, 0))
-        passes_left = max(self.steps - 1 - step, 0) // count * count / self.steps
-        self.observation = np.empty((batch, ports, len(FEATURES)), dtype=np.float32)
-        describe_ports(*self._fixed, standing, lifted_from, self._allowed, passes_left, self.observation)
+        self.observation = self._describe(standing, lifted_from)
+
+    def _prepare(self) -> None:
+        """Computes what all observations share."""
+        gains = abs(self._channels) ** 2
+        mean_gain = gains.mean(axis=-1)
+        relative = gains / np.where(mean_gain > 0, mean_gain, 1)[..., None] + 1e-6
+        parts = np.stack([self._channels.real, self._channels.imag], axis=1)
+        port_scores = np.stack([relative.mean(axis=1), relative.min(axis=1)], axis=1)
+        self._fixed = np.ascontiguousarray(parts), np.ascontiguousarray(mean_gain), np.ascontiguousarray(port_scores)
+
+    def _describe(self, standing: Indices, lifted_from: Indices) -> Observations:
+        """The observation, where the other antennas are `standing` (B, N) and this one was `lifted_from` (B,)."""
+        batch, _, ports = self._channels.shape
+        passes_left = max(self.steps - 1 - self._step, 0) // self._count * self._count / self.steps
+        observation = np.empty((batch, ports, len(FEATURES)), dtype=np.float32)
+        describe_ports(*self._fixed, standing, lifted_from, self._allowed, passes_left, observation)
+        return observation
 
 
 def at_ports(channels: Complexes, ports: Indices) -> Complexes:

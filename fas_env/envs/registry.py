@@ -30,6 +30,7 @@ class TaskEntry:
 _BUILT_IN = {
     "fixed": TaskEntry("IndoorFAS-v0", "paper", "fas_env.envs.fixed.task:FixedTask", "fixed"),
     "drawn": TaskEntry("MobileFAS-v0", "mobile", "fas_env.envs.drawn.task:DrawnTask", "drawn"),
+    "neural": TaskEntry("NeuralFAS-v0", "field-response", "fas_env.envs.neural.task:NeuralTask", "drawn"),
     "probing": TaskEntry("ProbingFAS-v0", "probing", "fas_env.envs.probing.task:ProbingTask", "probing", False),
     "walking": TaskEntry("WalkingFAS-v0", "walking", "fas_env.envs.walking.task:WalkingTask", "walking", False),
 }

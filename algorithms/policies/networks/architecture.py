@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import nn
+from torch import Tensor, nn
 
 from algorithms.policies.distribution import ActionLayout
 from algorithms.policies.networks.weights import Weights
 
 NETWORKS = {
     "mlp": "algorithms.policies.networks.mlp:MLP",
+    "neural": "algorithms.policies.networks.neural:NEURAL",
     "scorer": "algorithms.policies.networks.scorer:SCORER",
     "table": "algorithms.policies.networks.table:TABLE",
 }
@@ -70,6 +71,14 @@ class Actor(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.layout = architecture.layout
+
+    def features(self, observations: Tensor) -> tuple[Tensor, ...]:
+        """Whatever `forward` derives from observations without weights, each part with a row for each observation.
+
+        A learner makes them once for all updates on a batch. It then calls the actor and the critic with empty
+        observations (B, 0, ...), and with these as further arguments.
+        """
+        return ()
 
     @torch.no_grad()
     def likeliest(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:

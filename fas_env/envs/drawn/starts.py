@@ -3,7 +3,7 @@
 import numpy as np
 
 from fas_env.arrays import Complexes, Indices
-from fas_env.envs.placement import Placement, PortGrid
+from fas_env.envs.placement import PortGrid
 from fas_env.envs.port_features import ALLOWED
 from fas_env.envs.task import Actor
 
@@ -22,11 +22,11 @@ def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[I
     batch, _, port_count = observed.shape
     starts = min(grid.options.starts, port_count)
     if starts == 1:
-        placement = Placement(grid, observed)
+        placement = grid.placement(observed)
         ports = placement.play(actor)
         return ports, placement.beams(ports)
     copies = observed.repeat(starts, axis=0)
-    placement = Placement(grid, copies)
+    placement = grid.placement(copies)
     first = placement.observation
     in_part = np.arange(port_count) * starts // port_count == np.arange(len(copies))[:, None] % starts
     first[..., ALLOWED] *= in_part

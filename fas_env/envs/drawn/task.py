@@ -11,7 +11,7 @@ from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.envs.drawn.starts import best_of_starts
 from fas_env.envs.measured import measured_channels
 from fas_env.envs.options import EnvOptions
-from fas_env.envs.placement import Placement, PortGrid, ports_carried_over
+from fas_env.envs.placement import PortGrid, ports_carried_over
 from fas_env.envs.port_features import FEATURES
 from fas_env.envs.task import Actions, Actor, Observations, Outcome, Step, Task
 from fas_env.errors import InputError
@@ -32,6 +32,7 @@ _SETTINGS = {
 }
 # A region has more local optima than a track. A decision gains more from starts than from passes or a larger network.
 _REGION_SETTINGS = {"trajectory_length": 2, "starts": 6, "hidden": (8,), "learning_rate": 0.015, "iterations": 100}
+_ROWS_AT_ONCE = 40_000  # Of all starts' observations, so that memory does not grow with the starts.
 
 
 class DrawnTask(Task):
@@ -76,7 +77,7 @@ class DrawnTask(Task):
         channels = np.stack([world.channels(self.grid.points) for world in worlds])
         observed = np.stack([self.grid.observed(truth, rng) for truth, rng in zip(channels, rngs, strict=True)])
         self.channels, self.observed = channels[copies], observed[copies]
-        self.steps_taken, self.placement = 0, Placement(self.grid, self.observed)
+        self.steps_taken, self.placement = 0, self.grid.placement(self.observed)
         return self.placement.observation
 
     def step(self, actions: Actions) -> Step:
@@ -90,7 +91,9 @@ class DrawnTask(Task):
     def play(self, actor: Actor, seeds: Sequence[int]) -> Outcome:
         """One decision for each seed, which is the best of `starts` episodes on the observed channel."""
         self.reset(seeds)
-        return self.outcome(best_of_starts(self.grid, self.observed, actor)[0])
+        size = max(_ROWS_AT_ONCE // (self.options.starts * len(self.grid.ports)), 1)
+        parts = [self.observed[first : first + size] for first in range(0, len(seeds), size)]
+        return self.outcome(np.concatenate([best_of_starts(self.grid, part, actor)[0] for part in parts]))
 
     @property
     def positions(self) -> Floats:  # type: ignore[override]

@@ -1,0 +1,88 @@
+"""A placement that is observed as the channel, with no features of any objective."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fas_env.apertures.ports import UNPLACED, Ports
+from fas_env.arrays import Complexes, Floats, Indices
+from fas_env.channels.source import ChannelSource
+from fas_env.envs.neural import observation as columns
+from fas_env.envs.options import EnvOptions
+from fas_env.envs.placement import Placement, PortGrid, at_ports
+from fas_env.envs.task import Observations
+from fas_env.scenario import Scenario
+from fas_env.seeds import VALIDATION
+
+_SAMPLES_FOR_ROLES = 32
+
+
+class NeuralGrid(PortGrid):
+    """The ports, with what an observation says of them and of the receivers."""
+
+    def __init__(self, scenario: Scenario, options: EnvOptions, source: ChannelSource, fewer: int | None) -> None:
+        """With `fewer`, it keeps about that many of the ports."""
+        super().__init__(scenario, options)
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        if fewer:
+            self.ports = self._coarser(fewer)
+            self.points = self.ports.points
+        self._source, self.places = source, np.zeros((3, len(self.ports)))
+        self.places[: len(low)] = ((2 * self.points - low - high) / ((high - low).max() or 1)).T
+
+    def placement(self, observed: Complexes) -> Placement:
+        return NeuralPlacement(self, observed)
+
+    @cached_property
+    def roles_and_weights(self) -> Floats:
+        """(2, K). A user's function shows its roles only by its values, so it is tried on a few draws."""
+        objective, count = self.scenario.objective, self.scenario.antennas.count
+        rng = np.random.default_rng(VALIDATION.start)
+        ports = np.array([self.ports.random_placement(rng, count) for _ in range(_SAMPLES_FOR_ROLES)])
+        channels = np.stack([self._source.draw(rng).channels(self.points) for _ in ports])
+        roles = objective.roles(objective.scaled(at_ports(channels, ports)), self.points[ports])
+        return np.stack([roles, objective.receiver_weights / objective.receiver_weights.mean()])
+
+    def _coarser(self, count: int) -> Ports:
+        """At least `count` ports, and so many that the antennas still have a choice."""
+        aperture, every = self.scenario.aperture, self.ports
+        while count < len(every):
+            if aperture.freedom:
+                ports = aperture.ports(count)
+            else:
+                kept = np.sort(np.random.default_rng(0).choice(len(every), count, replace=False))
+                ports = Ports(every.points[kept], every.spacing)
+            if ports.capacity >= min(2 * self.scenario.antennas.count, every.capacity):
+                return ports
+            count *= 2
+        return every
+
+
+class NeuralPlacement(Placement):
+    """Its observation has the columns that `observation` lists."""
+
+    _grid: NeuralGrid
+
+    def _prepare(self) -> None:
+        (batch, receivers, ports), grid = self._channels.shape, self._grid
+        # The ports lie along the last axis in memory, which is how the network works on them.
+        self._unplaced = np.zeros((batch, columns.column_count(receivers), ports), np.float32)
+        channel, roles, weights = columns.receiver_columns(columns.column_count(receivers))
+        parts = np.concatenate([self._channels.real, self._channels.imag], axis=1)
+        self._unplaced[:, channel] = parts.clip(-columns.LIMIT, columns.LIMIT)
+        self._unplaced[:, columns.POSITION] = grid.places
+        if grid.scenario.objective.is_sum_rate:  # Its receivers are alike, so there may be any number of them.
+            self._unplaced[:, weights] = 1
+        else:
+            self._unplaced[:, roles], self._unplaced[:, weights] = grid.roles_and_weights[..., None]
+
+    def _describe(self, standing: Indices, lifted_from: Indices) -> Observations:
+        described, step, count = self._unplaced.copy(), self._step, self._count
+        is_last = step >= self.steps - 1
+        described[:, columns.ALLOWED] = self._allowed
+        described[:, columns.TO_COME], described[:, columns.IS_LAST] = max(count - 1 - step, 0), is_last
+        rows, antennas = np.nonzero(standing != UNPLACED)
+        described[rows, columns.STANDING, standing[rows, antennas]] = 1
+        following = standing[:, (step + 1) % count]
+        described[self._rows, columns.LIFTED_NEXT, following] = (following != UNPLACED) & (not is_last)
+        return described.swapaxes(1, 2)

@@ -1,0 +1,74 @@
+"""The task for drawn receivers or channels with any objective."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from fas_env.envs.drawn.task import DrawnTask
+from fas_env.envs.neural.observation import LIMIT, column_count
+from fas_env.envs.neural.placement import NeuralGrid
+from fas_env.envs.options import EnvOptions
+from fas_env.envs.task import Actions, Observations, Step
+from fas_env.scenario import Scenario
+
+# One set for all objectives and apertures.
+_SETTINGS = {
+    "trajectory_length": 3,
+    "starts": 16,
+    "training_ports": 100,
+    "iterations": 120,
+    "group_size": 8,
+    "groups": 8,
+    "init_steps": 9600,
+    "updates": 2,
+    "minibatch_size": 128,
+    "hidden": (8, 16),
+    "learning_rate": 6e-3,
+    "final_lr_ratio": 0.1,
+    "clip": 0.2,
+    "kl_coeff": 1e-3,
+    "entropy_coeff": 0.05,
+    "sharpness": 0.0,
+    "advantage": "step",
+    "discount": 0.9,
+}
+_FEATURE_BYTES = 160  # For each port and receiver of a step, while the network makes its features.
+
+
+class NeuralTask(DrawnTask):
+    """The episodes of `DrawnTask`, observed as the channel and the placement so far; see `observation`.
+
+    The step that places the last antenna is rewarded with the objective's value, and each later one with its change.
+    So an episode's rewards add up to its final value.
+    """
+
+    network = "neural"
+    changeable_options = DrawnTask.own_options
+    own_options = changeable_options | {"training_ports"}
+    validation_episodes = 32
+    validation_interval = 4
+
+    def __init__(self, scenario: Scenario, options: EnvOptions, trained_on: Scenario | None = None) -> None:
+        super().__init__(scenario, options, trained_on)
+        self.grid = NeuralGrid(scenario, options, self.source, None if trained_on else options.training_ports)
+        ports, receivers = len(self.grid.ports), len(scenario.receivers)
+        self.observation_space = gym.spaces.Box(-LIMIT, LIMIT, (ports, column_count(receivers)))
+        self.action_space = gym.spaces.Discrete(ports)
+        self.episode_bytes = _FEATURE_BYTES * self.horizon * receivers * (ports + receivers)
+
+    @classmethod
+    def default_settings(cls, scenario: Scenario, options: EnvOptions, has_critic: bool) -> dict[str, Any]:
+        return _SETTINGS
+
+    def reset(self, seeds: Sequence[int]) -> Observations:
+        self._values = np.zeros(len(seeds))
+        return super().reset(seeds)
+
+    def step(self, actions: Actions) -> Step:
+        observations, values, outcome = super().step(actions)
+        if outcome is None and self.steps_taken >= self.scenario.antennas.count:
+            values = self.outcome(np.sort(self.placement.ports)).rewards
+        before, self._values = self._values, values
+        return Step(observations, values - before, outcome)
