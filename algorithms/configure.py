@@ -3,9 +3,14 @@
 import math
 from typing import Any
 
+import torch
+
+from algorithms.policies.policy import architecture_of
 from algorithms.rllib.config import OnPolicyConfig
 from algorithms.settings import Settings
-from fas_env.envs.registry import TASKS
+from fas_env.envs.registry import TASKS, make_task
+from fas_env.envs.task import Task
+from fas_env.errors import InputError
 from fas_env.scenario import Scenario
 
 # The PPO start does not follow the group size, so runs that differ in that can share one.
@@ -14,13 +19,27 @@ _START_BATCH_STEPS = 1000
 _START_AS_A_ROUND = {"init_epochs": 1, "init_minibatch_size": None}
 _ROUND_START_EPISODES = 400
 _MOST_EVALUATIONS = 2000  # Each is a row of metrics, and memory must not grow with the run's length.
+_FEWEST_EVALUATIONS = 30
+
+
+def has_whole_curve(scenario: Scenario, settings: Settings) -> bool:
+    """Whether the metrics start at the untrained policy, and have 30 rows or one for each iteration.
+
+    The first release's two tasks keep their rows, which programs may have counted on.
+    """
+    return settings.task_name(scenario) not in ("fixed", "drawn")
 
 
 def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
     """The configuration that `fas train` uses. `.build_algo()` gives the algorithm."""
     task, config = settings.make_task(scenario), settings.algorithm.config_class()()
     iterations = settings.total_iterations(task.horizon)
-    interval = settings.restart_interval or max(task.validation_interval, math.ceil(iterations / _MOST_EVALUATIONS))
+    interval = task.validation_interval
+    if has_whole_curve(scenario, settings):
+        interval = min(interval, iterations // _FEWEST_EVALUATIONS)
+    interval = settings.restart_interval or max(interval, math.ceil(iterations / _MOST_EVALUATIONS))
+    if settings.network and settings.training_ports:
+        _check_fits_any_ports(task, settings)
     # Each algorithm takes those of these that it has.
     options: dict[str, Any] = {
         "group_size": settings.group_size,
@@ -66,3 +85,13 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
     )
     config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
     return config
+
+
+def _check_fits_any_ports(task: Task, settings: Settings) -> None:
+    """A network that is trained on fewer ports than it decides among must not depend on their number."""
+    deciding = make_task(settings.task_name(task.scenario), task.scenario, task.options, task.scenario)
+    with torch.random.fork_rng(devices=[]):
+        actors = [architecture_of(each, settings).actor() for each in (task, deciding)]
+    trained, needed = ([weight.shape for weight in actor.parameters()] for actor in actors)
+    if trained != needed:
+        raise InputError(f"network: {settings.network} fits only one number of ports; set training_ports=null")

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from algorithms.configure import algorithm_config
+from algorithms.configure import algorithm_config, has_whole_curve
 from algorithms.policies.policy import POLICY_FILE, Policy
 from fas_env.envs.registry import TASKS
 from fas_env.scoring import score
@@ -55,6 +55,8 @@ class Training:
 
     def step(self) -> None:
         """One iteration or round. It adds a row if the deterministic policy was evaluated, as at a phase's end."""
+        if not (self.env_steps or self.rows) and has_whole_curve(self.run.scenario, self.run.settings):
+            self._add_untrained_row()
         started = time.perf_counter()
         result = self.algorithm.train()
         ends_start = result["phase"] != self.algorithm.phase and self.algorithm.has_reference
@@ -65,10 +67,18 @@ class Training:
             return
         last = self.rows[-1] if self.rows else {"env_steps": 0, "seconds": 0.0}
         # A return adds up the rewarded steps, and the curves show the mean of one.
-        for name in ("deterministic_return", "reward_mean", "reward_max"):
+        for name in ("reward_mean", "reward_max"):
             result[name] /= self._task.rewarded_steps
-        result |= self._worth(result)
         result["steps_per_second"] = (self.env_steps - last["env_steps"]) / (self.seconds - last["seconds"])
+        self._add_row(result)
+
+    def _add_untrained_row(self) -> None:
+        """It has no sampled episodes and no update yet."""
+        phase = self.algorithm.phase if getattr(self.algorithm, "has_reference", True) else "ppo"
+        self._add_row(dict.fromkeys(TAGS) | {"phase": phase} | self.algorithm.deterministic_results())
+
+    def _add_row(self, result: dict[str, Any]) -> None:
+        result |= self._worth(result)
         place = {"env_steps": self.env_steps, "iteration": self.algorithm.progress.iteration}
         self.rows.append(
             place
@@ -82,7 +92,7 @@ class Training:
         """The deterministic policy's `value` and `sum_rate`. A user's own task may reward something else."""
         info, run = result["deterministic_info"], self.run
         is_built_in = run.settings.task_name(run.scenario) in TASKS.built_in
-        value = result["deterministic_return"] if is_built_in else info["value"]
+        value = result["deterministic_return"] / self._task.rewarded_steps if is_built_in else info["value"]
         return {"value": value, "sum_rate": value if run.scenario.objective.is_sum_rate else info.get("sum_rate")}
 
     def checkpoint(self) -> dict[str, Any]:

@@ -15,13 +15,13 @@ from fas_env.scenario import Scenario
 
 # One set for all objectives and apertures.
 _SETTINGS = {
-    "trajectory_length": 3,
+    "trajectory_length": 2,
     "starts": 16,
     "training_ports": 100,
     "iterations": 120,
     "group_size": 8,
     "groups": 8,
-    "init_steps": 9600,
+    "init_steps": 4000,
     "updates": 2,
     "minibatch_size": 128,
     "hidden": (8, 16),
@@ -48,7 +48,6 @@ class NeuralTask(DrawnTask):
     changeable_options = DrawnTask.own_options
     own_options = changeable_options | {"training_ports"}
     validation_episodes = 32
-    validation_interval = 4
 
     def __init__(self, scenario: Scenario, options: EnvOptions, trained_on: Scenario | None = None) -> None:
         super().__init__(scenario, options, trained_on)
