@@ -9,6 +9,7 @@ runs twice, and several processes may work on different parts. Times are CPU tim
 import argparse
 import functools
 import hashlib
+import importlib
 import json
 import multiprocessing
 import resource
@@ -126,7 +127,7 @@ class Case:
 
 
 def train(scenario: Scenario, run: Path, given: dict[str, Any]) -> None:
-    import fas_lab.runs.training  # Its imports are no part of a training's time.
+    importlib.import_module("fas_lab.runs.training")  # Its imports are no part of a training's time.
 
     started = time.process_time()
     fas_lab.train(scenario, run, resume=run.exists(), **given)
@@ -173,7 +174,10 @@ def references(folder: Path) -> None:
 def objectives(folder: Path) -> None:
     header("objective", "untrained", "alternating", "one start", "its lead", "16 starts", "search", "training")
     for case in main_cases(folder):
-        runs, alternating = [case.run(seed, case.objective == "secrecy" and not seed) for seed in SEEDS], case.solved("alternating")
+        runs, alternating = (
+            [case.run(seed, case.objective == "secrecy" and not seed) for seed in SEEDS],
+            case.solved("alternating"),
+        )
         one, full = ([case.played(run, starts) for run in runs] for starts in (1, None))
         untrained = [case.played(run, None, FEWER_DRAWS, "untrained") for run in runs]
         row(
@@ -195,7 +199,9 @@ def greedy(folder: Path) -> None:
         own = median_seed([case.played(case.run(seed), starts) for seed in SEEDS])
         for passes in (2, 3):
             task = DrawnTask(case.scenario, EnvOptions(starts=starts, trajectory_length=passes))
-            rule = case.kept(f"greedy_{starts}_{passes}", lambda task=task: task.play(greedy_choice, range(DRAWS)).rewards)
+            rule = case.kept(
+                f"greedy_{starts}_{passes}", lambda task=task: task.play(greedy_choice, range(DRAWS)).rewards
+            )
             row(starts, f"{own.mean():.3f}", passes, f"{rule.mean():.3f}", lead(own, rule))
 
 
@@ -241,7 +247,9 @@ def transfer(folder: Path, objective: str) -> None:
     for name, case in other_cases(folder, objective).items():
         for starts in (1, None):
             carried, there = ([case.played(each.run(seed), starts) for seed in SEEDS] for each in (source, case))
-            row(name, f"{case.share(case.solved('alternating')):.1f}", starts or 16, *map(case.shares, (carried, there)))
+            row(
+                name, f"{case.share(case.solved('alternating')):.1f}", starts or 16, *map(case.shares, (carried, there))
+            )
 
 
 def over_time(folder: Path) -> None:

@@ -18,7 +18,8 @@ from fas_env.envs.neural.observation import ALLOWED
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SMALL = load_scenario(
-    "field-response", {"objective": "max-min", "antennas.count": 2, "receivers": 2, "antennas.region.side_wavelengths": 2}
+    "field-response",
+    {"objective": "max-min", "antennas.count": 2, "receivers": 2, "antennas.region.side_wavelengths": 2},
 )
 QUICK = {"iterations": 6, "init_steps": 500, "groups": 4, "training_ports": 36, "starts": 2, "draws": 2}
 
@@ -120,12 +121,13 @@ def test_a_decision_is_among_all_ports_and_calls_the_objective_once_for_each_sta
     assert mean_value(policy.on(SMALL, channel_error_db=0)) < mean_value(policy) - 0.5
 
 
-def test_a_table_is_thinned_for_training_alone(tmp_path):
+def test_a_table_is_thinned_for_training_alone():
     rng = np.random.default_rng(0)
-    np.save(tmp_path / "h.npy", rng.normal(size=(30, 2, 120, 2)) @ [1, 1j])
-    table = {"table": str(tmp_path / "h.npy"), "axes": ["sample", "user", "port"], "port_spacing_m": 0.01, "snr_db": 10}
-    keys = {"channel": table, "frequency_ghz": 5, "antennas": {"count": 2}, "receivers": 2, "objective": "capacity"}
-    scenario = load_scenario(keys)
+    table = {"h": 1e-5 * rng.normal(size=(30, 120, 2)) @ [1, 1j], "ports": 0.01 * np.arange(120)[:, None] * [1, 0]}
+    antennas = {"count": 2, "min_spacing_m": 0.03}
+    scenario = load_scenario(
+        {"channel": {"table": table}, "antennas": antennas, "receivers": 2, "objective": "capacity"}
+    )
     settings = resolve_settings(scenario, QUICK)
     assert settings.make_task(scenario).reset([0]).shape[1] == 36
     policy = Policy(scenario, settings, {}).untrained()

@@ -15,7 +15,9 @@ from fas_env.envs.neural import observation as columns
 
 def observed(steps, **changes):
     """Observations of two draws after so many random steps."""
-    env = gym.make_vec("NeuralFAS-v0", 2, scenario=load_scenario("field-response", changes), ports=64, trajectory_length=2)
+    env = gym.make_vec(
+        "NeuralFAS-v0", 2, scenario=load_scenario("field-response", changes), ports=64, trajectory_length=2
+    )
     observations, _ = env.reset(seed=0)
     env.action_space.seed(0)
     for _ in range(steps):
