@@ -44,7 +44,7 @@ from fas_lab.evaluation.statistics import mean_interval
 ROOT = Path(__file__).parents[1]
 SEEDS = (0, 1, 2)
 DRAWS, FEWER_DRAWS = 500, 100
-LONG_EFFORT = 3
+LONG_EFFORT = 2
 
 
 @dataclass
@@ -90,7 +90,8 @@ class Case:
                 return values_of(np.array([ports.random_placement(rng, count) for _ in range(20)])).mean()
             return search_on_ports(values_of, rng, LONG_EFFORT)[1][0]
 
-        return self.kept(method, lambda: [value(draw) for draw in range(self.draws)])
+        draws = FEWER_DRAWS if method == "search" else self.draws
+        return self.kept(method, lambda: [value(draw) for draw in range(draws)], draws)
 
     def run(self, seed: int, is_alone: bool = False, **given: Any) -> Path:
         """A finished training's folder. One that `is_alone` has a new process, so its peak memory is its own."""
@@ -129,6 +130,7 @@ class Case:
 def train(scenario: Scenario, run: Path, given: dict[str, Any]) -> None:
     importlib.import_module("fas_lab.runs.training")  # Its imports are no part of a training's time.
 
+    torch.optim.Adam([torch.zeros(1, requires_grad=True)])  # So does the first optimiser.
     started = time.process_time()
     fas_lab.train(scenario, run, resume=run.exists(), **given)
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -21,7 +21,7 @@ from fas_env.envs.neural.observation import PER_RECEIVER, POSITION
 
 _CONTEXT_WIDTH = 16
 _CRITIC_WIDTHS = (64, 64)
-_LOGIT_GAIN = 10.0  # Good ports differ little, and Adam would take long to grow logits that tell them apart.
+_LOGIT_GAIN = 5.0  # Good ports differ little, and Adam would take long to grow logits that tell them apart.
 _VALUES_AT_ONCE = 300_000  # Larger batches leave the processor's cache.
 
 

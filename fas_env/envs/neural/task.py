@@ -19,21 +19,21 @@ _SETTINGS = {
     "starts": 16,
     "training_ports": 100,
     "iterations": 120,
-    "group_size": 8,
-    "groups": 8,
     "init_steps": 4000,
-    "updates": 2,
     "minibatch_size": 128,
     "hidden": (8, 16),
     "learning_rate": 2e-3,
     "final_lr_ratio": 0.2,
     "clip": 0.2,
     "kl_coeff": 1e-3,
-    "entropy_coeff": 0.05,
+    "entropy_coeff": 0.1,
     "sharpness": 0.0,
     "advantage": "step",
     "discount": 0.9,
 }
+_WITH_GROUPS = {"group_size": 8, "groups": 8, "updates": 2}
+# A critic needs no groups, so each episode has a draw of its own.
+_WITH_CRITIC = {"group_size": 1, "groups": 64}
 _FEATURE_BYTES = 160  # For each port and receiver of a step, while the network makes its features.
 
 
@@ -59,7 +59,7 @@ class NeuralTask(DrawnTask):
 
     @classmethod
     def default_settings(cls, scenario: Scenario, options: EnvOptions, has_critic: bool) -> dict[str, Any]:
-        return _SETTINGS
+        return _SETTINGS | (_WITH_CRITIC if has_critic else _WITH_GROUPS)
 
     def reset(self, seeds: Sequence[int]) -> Observations:
         self._values = np.zeros(len(seeds))
