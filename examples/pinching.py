@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fas_env import ChannelSource, World, register_objective
+from fas_env import ChannelSource, World, register_channel_source, register_objective
 
 
+@register_channel_source("waveguide")
 @dataclass
 class Waveguide(ChannelSource):
     """It runs along x, and is fed at x = 0. The user is anywhere within 1 m of it, seen from above."""

@@ -1,5 +1,5 @@
 # Four pinches on a waveguide of 2 m serve one user. It needs `--import examples/pinching.py`.
-channel: {source: Waveguide, arguments: {wavelength: 0.05}}
+channel: {source: waveguide, wavelength: 0.05}
 objective: pinching-rate
 frequency_ghz: 6
 noise_dbm: -40

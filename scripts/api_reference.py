@@ -14,14 +14,16 @@ PACKAGES = ("fas_env", "fas_env.plans", "algorithms.classical", "algorithms", "f
 MEMBERS = {
     "ChannelSource": "draw",
     "Design": "sum_rate to_dict from_dict",
+    "DrawnTask": "outcome",
     "FloorPlan": "walls floor size_m",
     "Objective": "unit values",
     "Policy": "load on ports design place probe follow untrained",
     "Scenario": "wavelength noise_w track receiver_points source updated",
+    "Task": "reset step draw_worlds assessed default_settings",
     "Tracer": "links matrix correlation paths powers",
     "World": "channels",
 }
-_CONSTRUCTED = {"Tracer", "World"}
+_CONSTRUCTED = {"Outcome", "Tracer", "World"}
 _HEAD = """# API reference
 
 `scripts/api_reference.py` writes this page from the docstrings. [Python API](api.md) has examples. In shapes, K counts

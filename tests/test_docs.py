@@ -12,6 +12,7 @@ from algorithms.settings import Settings
 from fas_env import Scenario, load_scenario
 from fas_env.building.materials import MATERIALS
 from fas_env.building.room import Room
+from fas_lab.cli.importing import imported
 from fas_lab.reproduction.run import PARTS
 from fas_lab.sweeps.run import prepare
 from fas_lab.sweeps.spec import SweepSpec, shipped_names
@@ -23,30 +24,35 @@ BLOCKS = {
     for name, page in PAGES.items()
     if (blocks := re.findall(r"^```(sh|python|yaml|csv)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M))
 }
+PLAYED_WHOLE = ("tutorial.md", "own-code.md")
 QUICK = re.compile(r"^(?:scripts/)?fas ((?:channel|solve|map|plan) .*|solve|.*--dry-run.*)$", re.M)
 EVERY = re.compile(r"^fas (.*)$", re.M)
 SHORTENED = {"train": "--set iterations=2 --set init_steps=0", "evaluate": "--draws 4"}
+FEW_DRAWS = {"train": "--set draws=2", "solve": "--draws 2"}
 
 
 @pytest.mark.usefixtures("local_ray")
 @pytest.mark.parametrize("page", BLOCKS)
 def test_examples_run_in_order(page, fas, tmp_path, monkeypatch):
-    """A YAML or CSV block whose first line is a comment with a file's name is saved as that file."""
+    """A block whose first line is a comment with a file's name is saved as that file."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, text in BLOCKS[page]:
-        if language == "python":
+        if language == "python" and (script := re.match(r"# (\S+\.py)\n", text)):
+            Path(script[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
             exec(text, names)
         elif language == "sh":
-            for line in (EVERY if page == "tutorial.md" else QUICK).findall(text):
+            for line in (EVERY if page in PLAYED_WHOLE else QUICK).findall(text):
                 words = shlex.split(line, comments=True)
-                done = fas(*words, *SHORTENED.get(words[0], "").split())
+                fewer = FEW_DRAWS.get(words[0], "") if page == "own-code.md" else ""
+                done = fas(*words, *SHORTENED.get(words[0], "").split(), *fewer.split())
                 assert done.returncode == 0, f"{line}: {done.stderr}"
         else:
             file = Path(re.match(r"# (\S+)\n", text)[1])
             file.write_text(text, encoding="utf-8")
-            if language == "yaml":
+            if language == "yaml" and "source:" not in text:  # A later command imports that source.
                 assert load_scenario(file) if "\nantennas:" in text else prepare(file, None, False, None).trials
 
 
@@ -81,4 +87,5 @@ def test_the_reference_is_what_the_docstrings_say():
 
 def test_the_example_files_are_valid():
     for file in ROOT.glob("examples/*.yaml"):
-        assert prepare(file, None, False, None).trials if "sweep" in file.name else load_scenario(file)
+        with imported([code] if (code := file.with_suffix(".py")).exists() else []):
+            assert prepare(file, None, False, None).trials if "sweep" in file.name else load_scenario(file)

@@ -34,7 +34,9 @@ def test_there_is_no_circle(imports):
     assert set(graphlib.TopologicalSorter(imports).static_order()) == FILES.keys()
 
 
-@pytest.mark.parametrize(("layer", "below"), [("link", ()), ("objectives", ("link", "inputs", "extensions"))])
+@pytest.mark.parametrize(
+    ("layer", "below"), [("link", ()), ("objectives", ("link", "inputs", "extensions", "origins"))]
+)
 def test_the_low_layers_import_nothing_above_them(imports, layer, below):
     allowed = {layer, *below, "arrays", "compiling", "errors"}
     used = {target for name in imports if name.startswith(f"fas_env.{layer}.") for target in imports[name]}

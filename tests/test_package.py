@@ -14,10 +14,10 @@ from hatchling.builders.wheel import WheelBuilder
 ROOT = Path(__file__).parents[1]
 # A release may add to these, and never take away.
 PUBLIC = {
-    "fas_env": "ChannelSource Design InputError Objective Scenario Tracer World load_scenario radio_map "
-    "register_objective score",
+    "fas_env": "ChannelSource Design DrawnTask FixedTask InputError Objective Outcome Scenario Step Task Tracer World "
+    "load_scenario radio_map register_channel_source register_objective register_task score",
     "fas_env.plans": "FloorPlan read_plan",
-    "algorithms": "A2C A2CConfig GRPO GRPOConfig PPO PPOConfig Policy TrainingError",
+    "algorithms": "A2C A2CConfig GRPO GRPOConfig PPO PPOConfig Policy TrainingError register_network",
     "algorithms.classical": "closed_form search solve wmmse_fp wmmse_gs",
     "fas_lab": "compare ray_session read_curves read_trials run_sweep train write_report",
 }

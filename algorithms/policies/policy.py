@@ -8,6 +8,7 @@ from typing import Self, TypeVar
 from numpy.typing import ArrayLike
 
 from algorithms import storage
+from algorithms.own_code import Hashes, hashes_of, registered_code, stored_hashes, used_code, warn_if_changed
 from algorithms.policies.assignment import Assignment
 from algorithms.policies.distribution import ActionLayout
 from algorithms.policies.networks import Actor, Architecture, Weights, load_weights, weights_of
@@ -58,24 +59,34 @@ class Policy(Assignment):
     ) -> None:
         super().__init__(scenario, settings, task, trained_on)
         self._weights = weights
+        self._code: Hashes | None = None
+        """The hashes of the user's code at its training, if that was before this policy was loaded."""
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Reads a policy file, or the policy of a run folder. No code in the file is run."""
+        """Reads a policy file, or the policy of a run folder. No code in the file is run.
+
+        Import any code of your own that it was trained with first. It warns if that has changed.
+        """
         file = user_path(path)
         stored = storage.load(file / POLICY_FILE if file.is_dir() else file, "policy")
         # Format 1 had two tasks, and said which with a flag.
         task = stored["task"] if "task" in stored else {False: "fixed", True: "drawn"}[stored["mobile"]]
-        task_class(task)
         trained_on = Scenario.from_stored(stored["trained_on"]) if "trained_on" in stored else None
         scenario, settings = Scenario.from_stored(stored["scenario"]), Settings.from_dict(stored["settings"])
-        return cls(scenario, settings, stored["weights"], task, trained_on)
+        registered_code(task=task, network=settings.network)
+        policy = cls(scenario, settings, stored["weights"], task, trained_on)
+        policy._code = stored_hashes(stored, file)
+        warn_if_changed(policy._code)
+        return policy
 
     def to_bytes(self) -> bytes:
         """The content of a policy file."""
         content = {"scenario": self.scenario.to_dict(), "settings": self.settings.to_dict(), "task": self.task_name}
         if self.trained_on != self.scenario:
             content["trained_on"] = self.trained_on.to_dict()
+        if code := hashes_of(used_code(self.trained_on, self.settings)) if self._code is None else self._code:
+            content["code"] = code
         return storage.to_bytes("policy", content | {"weights": self._weights})
 
     def on(self, scenario: Scenario, **options: float | None) -> "Policy":
@@ -100,6 +111,7 @@ class Policy(Assignment):
         changes = kind.carried_over(self.scenario, self.settings.env_options, scenario) | options
         settings = Settings.from_dict(self.settings.to_dict() | changes)
         policy = Policy(scenario, settings, self._weights, self.task_name, self.trained_on)
+        policy._code = self._code
         _ = policy._own_task  # Refuses options that do not fit, now and not at the first use.
         return policy
 
@@ -169,7 +181,7 @@ class Policy(Assignment):
         return {name: value for name, value in vars(self).items() if name not in ("_own_task", "_actor")}
 
     def _task_for(self, method: str, kind: type[_Task]) -> _Task:
-        if not isinstance(task := self._own_task, kind):
+        if not isinstance(task := self._own_task, kind) or task.policy_method != method:
             needed = next(TASKS[name].preset for name in TASKS if task_class(name) is kind)
             raise InputError(
                 f"`{method}` needs a policy that was trained as in the preset `{needed}`, but this one is of the "
@@ -185,5 +197,12 @@ class Policy(Assignment):
     def _actor(self) -> Actor:
         with OwnGenerator():  # Building a network leaves the caller's random numbers alone.
             actor = architecture_of(self._own_task, self.settings).actor().requires_grad_(False)
-        load_weights(actor, self._weights)
+        try:
+            load_weights(actor, self._weights)
+        except RuntimeError as error:
+            network, cause = self.settings.network or self._own_task.network, str(error).splitlines()[-1].strip()
+            raise InputError(
+                f"the policy's weights do not fit the network {network} on this task and scenario ({cause}); "
+                "use the code and the sizes that it was trained with"
+            ) from None
         return actor

@@ -12,6 +12,7 @@ from ray.rllib.env.env_runner_group import EnvRunnerGroup
 
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.runner import ArrayEnvRunner
+from fas_env.origins import CodeError
 
 
 def sample_episodes(
@@ -34,7 +35,10 @@ def sample_episodes(
     if healthy := runners.healthy_env_runner_ids()[: len(requests)]:
         state = ray.put(local.get_state())
         calls: Any = [functools.partial(_sample_share, state, index, requests[index]) for index in range(len(healthy))]
-        parts.update(runners.foreach_env_runner(calls, local_env_runner=False, remote_worker_ids=healthy))
+        for index, part in runners.foreach_env_runner(calls, local_env_runner=False, remote_worker_ids=healthy):
+            if isinstance(part, CodeError):
+                raise part
+            parts[index] = part
     # The local runner redoes what a lost one owed, with the same seeds and so the same result.
     return Rollout.join([parts.get(index) or local.sample(**request) for index, request in enumerate(requests)])
 
@@ -59,6 +63,11 @@ def sample_at_least(steps: int, sample: Callable[[int], Rollout], first_count: i
     return Rollout.join(parts)
 
 
-def _sample_share(state: Any, index: int, request: dict[str, Any], runner: ArrayEnvRunner) -> tuple[int, Rollout]:
+def _sample_share(
+    state: Any, index: int, request: dict[str, Any], runner: ArrayEnvRunner
+) -> tuple[int, Rollout | CodeError]:
     runner.set_state(state)
-    return index, runner.sample(**request)
+    try:
+        return index, runner.sample(**request)
+    except CodeError as error:
+        return index, error  # Raised here, it would only have the runner restarted.

@@ -1,8 +1,10 @@
 """The interface of everything that channels come from."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,7 +39,7 @@ class World:
 
 
 class ChannelSource(ABC):
-    """Draws worlds. Derive from it, write `draw`, and pass an instance as a scenario's `channel`."""
+    """Draws worlds. Derive from it, write `draw`, and register it or pass an instance as a scenario's `channel`."""
 
     is_random = True
     """Whether the worlds differ. Set it to False for one fixed channel, which then has one best design."""
@@ -57,6 +59,15 @@ class ChannelSource(ABC):
     def warnings(self) -> list[str]:
         """What a user should hear before work starts, a line for each."""
         return []
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A scenario copies what it is given, but shares a source that holds an open file or a lock."""
+        try:
+            twin = memo[id(self)] = copy.copy(self)
+            vars(twin).update(copy.deepcopy(vars(twin), memo))
+        except Exception:
+            twin = memo[id(self)] = self
+        return twin
 
 
 class SourceKeys(Model):

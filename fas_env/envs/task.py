@@ -54,25 +54,29 @@ class Outcome:
 
 
 class Step(NamedTuple):
+    """What a step of B episodes gives: `observations` (B, ...), `rewards` (B,), and with the last an `outcome`."""
+
     observations: Observations
     rewards: Floats
     outcome: Outcome | None = None
-    """It comes with the last step."""
 
 
 class Task(ABC):
     """The dynamics of an env for a batch, with what a training needs to know about it.
 
+    A subclass's `__init__` calls this one, which sets `scenario` and `aperture`, and then sets Gymnasium's
+    `observation_space` and `action_space` for one episode. An episode has `horizon` steps, by default one.
+
     `reset` must bind new arrays and leave the old ones alone, since a shallow copy may go on with those.
     """
 
-    network: str
-    """The name of the network that suits its observations, or `module:name` of its own."""
-    own_options: ClassVar[frozenset[str]]
+    network: str = "mlp"
+    """The name of the network that suits its observations. A built-in task may give its own as `module:name`."""
+    own_options: ClassVar[frozenset[str]] = frozenset({"ports"})
     """The `EnvOptions` that it reads. Any other must keep its default."""
     changeable_options: ClassVar[frozenset[str]] = frozenset()
     """Those of them that may change after training."""
-    policy_method: ClassVar[str]
+    policy_method: ClassVar[str] = "act"
     """The method by which a `Policy` for it is used from Python."""
     validation_episodes: ClassVar[int] = 100
     validation_interval: ClassVar[int] = 10
@@ -82,7 +86,7 @@ class Task(ABC):
     action_space: gym.Space[Any]
     choices: tuple[int, int] = (0, 0)
     """How many leading entries of a box action are choices, and among how many equal bins."""
-    horizon: int
+    horizon: int = 1
     """Steps in an episode."""
     rewarded_steps: int = 1
     """How many of them have a value as their reward."""
@@ -115,17 +119,17 @@ class Task(ABC):
         return {}
 
     @classmethod
-    @abstractmethod
     def carried_over(cls, before: Scenario, options: EnvOptions, after: Scenario) -> dict[str, Any]:
         """The options to change so that a policy for `before` serves `after`; an `InputError` if it cannot."""
+        return {}
 
     @abstractmethod
     def reset(self, seeds: Sequence[int]) -> Observations:
-        """Starts one episode for each seed. Equal seeds give equal starts."""
+        """Starts one episode for each seed, and gives their observations (B, ...). Equal seeds give equal starts."""
 
     @abstractmethod
     def step(self, actions: Actions) -> Step:
-        """Advances every episode."""
+        """Advances every episode by its row of `actions`."""
 
     def play(self, actor: Actor, seeds: Sequence[int]) -> Outcome:
         """One whole episode for each seed."""

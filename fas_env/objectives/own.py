@@ -1,8 +1,8 @@
 """A user's function as an objective. Its mistakes are named where they are made."""
 
+import copy
 import inspect
 import reprlib
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,7 @@ from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.errors import InputError, suggest
 from fas_env.extensions import Registry
 from fas_env.objectives.objective import Link, Objective
+from fas_env.origins import CodeError, blaming
 
 _FROM_THE_SCENARIO = ("wavelength", "power_w", "noise_w")
 _VALUES_AT_ONCE = 1_000_000
@@ -104,22 +105,19 @@ class OwnObjective(Objective):
         call, given = self._function.call, (np.array(h, complex), np.array(positions, float))
         numbers = {name: getattr(self.link, name) for name in self._parameters if name in _FROM_THE_SCENARIO}
         who = f"the objective {self.name} (the function {getattr(call, '__name__', call)})"
-        try:
-            with np.errstate(all="ignore"):
-                result = call(*given, **numbers, **self.options)
-        except Exception as error:
-            raise InputError(f"{who} raised {type(error).__name__}: {error}{_place(error)}") from error
+        with blaming(who), np.errstate(all="ignore"):
+            result = call(*given, **numbers, **copy.deepcopy(self.options))
         for name, before, after in zip(("h", "positions"), (h, positions), given, strict=True):
             if not np.array_equal(before, after):
-                raise InputError(f"{who} changed its input `{name}`; work on a copy, as in {name} = {name}.copy()")
+                raise CodeError(f"{who} changed its input `{name}`; work on a copy, as in {name} = {name}.copy()")
         values = _as_array(result)
         if values is None or values.shape != (len(h),):
             got = reprlib.repr(result) if values is None else f"the shape {values.shape}"
-            raise InputError(f"{who} must return real numbers of shape ({len(h)},) for h of shape {h.shape}, got {got}")
+            raise CodeError(f"{who} must return real numbers of shape ({len(h)},) for h of shape {h.shape}, got {got}")
         if not np.isfinite(values).all():
             first = np.flatnonzero(~np.isfinite(values))[0]
             cause = "NaN" if np.isnan(values[first]) else "an infinite value"
-            raise InputError(f"{who} returned {cause} for antennas at {positions[first].round(4).tolist()}")
+            raise CodeError(f"{who} returned {cause} for antennas at {positions[first].round(4).tolist()}")
         return values
 
 
@@ -130,8 +128,3 @@ def _as_array(result: Any) -> Floats | None:
     except (TypeError, ValueError):
         return None
     return np.array(np.ma.filled(array.astype(float), np.nan)) if array.dtype.kind in "biuf" else None
-
-
-def _place(error: Exception) -> str:
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    return f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""

@@ -36,7 +36,7 @@ def register_objective(name: str, unit: str = "") -> Callable[[_Call], _Call]:
             inspect.signature(function).bind_partial("h", "positions")
         except TypeError:
             raise InputError(f"the objective {name} must be a function of (h, positions)") from None
-        OBJECTIVES.add(name, Function(function, str(unit)))
+        OBJECTIVES.add(name, Function(function, str(unit)), function)
         return function
 
     return register

@@ -4,6 +4,7 @@ import atexit
 import functools
 import gc
 import importlib
+import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +17,7 @@ from fas_env.errors import InputError
 from fas_env.inputs.home import user_path
 from fas_lab.cli import streams
 from fas_lab.cli.common import print_error, printing_notes
+from fas_lab.cli.importing import ImportOption, imported
 from fas_lab.process.caches import writable_caches
 from fas_lab.process.command import as_command
 from fas_lab.process.signals import sigterm_raising
@@ -39,6 +41,21 @@ def _with_user_paths(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def _with_imports(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command the option `--import`."""
+
+    @functools.wraps(command)
+    def run(imports: list[Path] | None = None, **arguments: Any) -> None:
+        with imported(imports or []):
+            command(**arguments)
+
+    signature = inspect.signature(command)
+    option = inspect.Parameter("imports", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=ImportOption)
+    run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), option])  # type: ignore[attr-defined]
+    run.__annotations__ = command.__annotations__ | {"imports": ImportOption}
+    return run
+
+
 app = typer.Typer(
     help="Train and compare policies for indoor fluid antenna systems.",
     no_args_is_help=True,
@@ -47,7 +64,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    app.command(name)(_with_user_paths(importlib.import_module(f"fas_lab.cli.{name}").command))
+    app.command(name)(_with_user_paths(_with_imports(importlib.import_module(f"fas_lab.cli.{name}").command)))
 
 
 def main() -> None:

@@ -19,6 +19,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fas_env.errors import InputError, StoredDataNote, suggest
+from fas_lab.cli.importing import import_flags
 
 if TYPE_CHECKING:
     from fas_env.scenario import Scenario
@@ -152,6 +153,11 @@ def plain_table(*headers: str) -> Table:
 def shell_command(arguments: Sequence[str]) -> str:
     """A command line for the user to copy, quoted for this system's shell."""
     return subprocess.list2cmdline(arguments) if os.name == "nt" else shlex.join(arguments)
+
+
+def fas_command(*arguments: str) -> str:
+    """A follow-up to this command, with its `--import` flags."""
+    return shell_command(["fas", *arguments, *import_flags()])
 
 
 def tensorboard_command(folder: Path | str) -> str:

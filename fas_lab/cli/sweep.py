@@ -42,9 +42,7 @@ def command(
         sweep_tables.print_plan(plan, as_json)
         return
     store = store or Store(common.new_folder(Path(str(config)).stem))
-    again = common.shell_command(
-        ["fas", "sweep", "--resume", "--out", str(store), *(["--address", address] if address else [])]
-    )
+    again = common.fas_command("sweep", "--resume", "--out", str(store), *(["--address", address] if address else []))
     curves = common.tensorboard_command(store.locate(TRIALS))
     try:
         with sweep_tables.progress_table(plan, f"Sweeping into {store}\nCurves: {curves}") as watch:
@@ -55,7 +53,7 @@ def command(
     common.print_json(rows) if as_json else sweep_tables.print_ranking(plan, rows)
     console = common.stderr if as_json else common.stdout
     console.print(f"\nTables: {store.locate('trials.parquet')} and curves.parquet")
-    console.print(f"Report: {common.shell_command(['fas', 'report', str(store)])}\nCurves: {curves}")
+    console.print(f"Report: {common.fas_command('report', str(store))}\nCurves: {curves}")
     if failed := [row for row in rows if row["status"] == "failed"]:
         for row in failed:
             common.print_error(f"trial {row['trial']} failed: {row['error']}")

@@ -7,6 +7,7 @@ import typer
 
 from algorithms.registry import ALGORITHMS
 from fas_env.errors import InputError
+from fas_env.origins import CodeError
 from fas_lab.cli import common
 from fas_lab.cli.printing import print_blocks
 
@@ -34,15 +35,17 @@ def command(
     run = (
         _reopen(scenario, out, assignments, flags) if resume else _create(scenario or "paper", out, assignments, flags)
     )
+    again = common.fas_command("train", "--resume", "--out", str(run.path))
     try:
         result = _train(run, address)
     except KeyboardInterrupt:
-        again = common.shell_command(["fas", "train", "--resume", "--out", str(run.path)])
         common.stderr.print(f"Stopped. Go on with: {again}")
         raise typer.Exit(130) from None
-    except InputError:
+    except InputError as error:
         if not resume:
             run.discard_if_unused()
+        if isinstance(error, CodeError) and run.checkpoint_files():
+            raise CodeError(f"{error}\nThe last checkpoint is kept. Go on with: {again}") from error
         raise
     _show(run, result, as_json)
 

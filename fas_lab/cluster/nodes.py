@@ -19,14 +19,14 @@ def live_nodes(resource: str | None = None) -> list[Node]:
     return [node for node in ray.nodes() if node["Alive"] and (not resource or node["Resources"].get(resource))]
 
 
-def call_on_nodes(function: Callable[[], Any], nodes: Sequence[Node]) -> list[Any]:
+def call_on_nodes(function: Callable[..., Any], nodes: Sequence[Node], *arguments: Any) -> list[Any]:
     """What `function` returns on each node; None for a node that is lost or does not answer."""
     import ray
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
     task = ray.remote(num_cpus=0, max_retries=0)(function)
     calls = [
-        task.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)).remote()
+        task.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)).remote(*arguments)
         for node in nodes
     ]
     if calls:

@@ -1,12 +1,13 @@
-"""What the driver sends to the nodes. Whatever else workers need is added in `with_our_code`."""
+"""What the driver sends to the nodes. A user's code goes with each piece of work, as a `Parcel`."""
 
 import importlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-_PACKAGES = ("fas_env", "algorithms", "fas_lab", "tune_configs")
-CODE_FOLDERS = [Path(importlib.import_module(name).__path__[0]) for name in _PACKAGES]
+from fas_env.origins import PACKAGES
+
+CODE_FOLDERS = [Path(importlib.import_module(name).__path__[0]) for name in PACKAGES]
 
 
 def with_our_code(runtime_env: Mapping[str, Any], is_local: bool) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What a report is about. A single run is read as a sweep of one trial."""
 
+from algorithms.own_code import stored_hashes
 from algorithms.policies.policy import POLICY_FILE, Policy
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
@@ -26,7 +27,7 @@ def open_subject(store: Store) -> SweepFolder:
     scenario = Scenario.from_stored(record["scenario"], str(file))
     settings = stored_settings(record["settings"], str(file))
     trial = Trial("run", 0, {"algo": settings.algo}, "only", settings)
-    folder = _SingleRun(store, Plan({}, [trial], {"only": scenario}))
+    folder = _SingleRun(store, Plan({}, [trial], {"only": scenario}, code=stored_hashes(record, file)))
     if error := folder.state(trial).error:
         raise InputError(error)
     return folder

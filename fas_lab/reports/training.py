@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from algorithms.own_code import warn_if_changed
 from algorithms.policies.assignment import Assignment
 from algorithms.settings import Settings
 from algorithms.storage import StorageError
@@ -61,6 +62,8 @@ def write_report(
     if over or objective:
         given = f"--over {over}" if over else f"--objective {objective}"
         raise InputError(f"{given}: the page has every plot; add --out NAME.pdf or NAME.svg to save one")
+    subject.plan.used_code(subject.plan.trials)  # The page runs it, so a missing import is told before any work.
+    warn_if_changed(subject.plan.code)
     if out:
         file = user_path(out)
         require_writable(file)

@@ -5,7 +5,7 @@ import fnmatch
 import functools
 import platform
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import filelock
 
 from algorithms import storage
+from algorithms.own_code import Hashes, hashes_of, require_unchanged, stored_hashes, used_code
 from algorithms.settings import RESOURCE_SETTINGS, Settings
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
@@ -35,6 +36,8 @@ class RunFolder:
     path: Path
     scenario: Scenario
     settings: Settings
+    code: Hashes = field(default_factory=dict)
+    """The stored hashes of the user's code."""
 
     @classmethod
     def create(cls, path: Path, scenario: Scenario, settings: Settings) -> "RunFolder":
@@ -56,21 +59,26 @@ class RunFolder:
             path,
             Scenario.from_stored(record["scenario"], str(file)),
             Settings.from_dict(record["settings"], str(file)),
+            stored_hashes(record, file),
         )
 
     def resumed(self, scenario: Scenario, settings: Settings) -> "RunFolder":
-        """This run with the resources of `settings`. Any other difference is an error."""
+        """This run with the resources of `settings`. Any other difference is an error, as is a change in its code."""
         before, after = _inputs(self.scenario, self.settings), _inputs(scenario, settings)
         changes = differences(before, after | {key: before[key] for key in RESOURCE_SETTINGS})
         if changes:
             raise InputError(
                 f"{self.path} was started differently ({'; '.join(changes)}); undo that, or choose another --out"
             )
-        return RunFolder(self.path, scenario, settings)
+        code = used_code(scenario, settings)
+        if self.checkpoint_files():
+            require_unchanged(self.code, code, self.path, RUN_FILE)
+        return RunFolder(self.path, scenario, settings, self.code)
 
     def write_inputs(self) -> None:
-        record = {"scenario": self.scenario.to_dict(), "settings": self.settings.to_dict(), "versions": _versions()}
-        write_record(self.path / RUN_FILE, record)
+        record = {"scenario": self.scenario.to_dict(), "settings": self.settings.to_dict()}
+        code = hashes_of(used_code(self.scenario, self.settings))
+        write_record(self.path / RUN_FILE, record | ({"code": code} if code else {}) | {"versions": _versions()})
 
     def discard_if_unused(self) -> None:
         """Frees the folder of a run that was refused before it trained."""

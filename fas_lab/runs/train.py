@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from algorithms.own_code import used_code
 from algorithms.settings import Settings, recipe_notice, resolve_settings
-from fas_env.channels.own import OwnSourceKeys
+from fas_env.channels.own import OWN_SOURCES, OwnSourceKeys
 from fas_env.inputs.home import user_path
 from fas_env.scenario import Scenario, load_scenario
 from fas_lab.cluster import launcher
@@ -80,6 +81,8 @@ def complete(
         return result
     with run.locked():
         checkpoint, damaged = run.read_checkpoint()
+        if run.code and not checkpoint:
+            run.write_inputs()  # It starts over, perhaps with mended code.
         for warning in run.scenario.source.warnings():
             warn(warning)
         for file in damaged:
@@ -102,15 +105,27 @@ def complete(
 def _ray_for(run: RunFolder, address: str | None, warn: Callable[[str], None]) -> Iterator[None]:
     """As much of Ray as the run needs, once it is clear that its workers can be placed."""
     own, *remote = bundles(run.settings)
-    may_call_ray = isinstance(run.scenario.channel, OwnSourceKeys)
+    channel = run.scenario.channel
+    may_call_ray = isinstance(channel, OwnSourceKeys) and channel.source not in OWN_SOURCES.own
     if not (remote or own["GPU"] or may_call_ray):
         with launcher.session(address, warn) if address else contextlib.nullcontext():
+            _try_own_code(run, on_nodes=False)
             yield
         return
     with launcher.session(address, warn):
         require_resources(run.settings)
         check_gpus([run.settings], warn)
+        _try_own_code(run, on_nodes=bool(remote))
         yield
+
+
+def _try_own_code(run: RunFolder, on_nodes: bool) -> None:
+    if used_code(run.scenario, run.settings):
+        with python_generator_kept():
+            from fas_lab.cluster.rehearsal import rehearse, require_working_on_nodes  # It imports Ray.
+
+        rehearse(run.scenario, run.settings)
+        require_working_on_nodes([(run.scenario, run.settings)] if on_nodes else [])
 
 
 def _step_to_end(training: "Training", on_step: Callable[["Training"], None]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
+from pydantic import Field
 
 from algorithms.storage import StorageError
 from fas_env.errors import InputError
@@ -49,6 +50,7 @@ class _StoredTrial(Model):
 
 class _StoredPlan(Model):
     spec: dict[str, Any]
+    code: dict[str, str] = Field({})
     trials: list[_StoredTrial]
 
 
@@ -73,7 +75,7 @@ class SweepFolder:
                 write_record(file, {"scenario": scenario.to_dict()})
         trials = [vars(trial) | {"settings": trial.settings.to_dict()} for trial in plan.trials]
         with store.writing(SWEEP_FILE) as file:
-            write_record(file, {"spec": plan.spec, "trials": trials})
+            write_record(file, {"spec": plan.spec} | ({"code": plan.code} if plan.code else {}) | {"trials": trials})
         return cls(store, plan)
 
     @classmethod
@@ -90,7 +92,7 @@ class SweepFolder:
         if len({tuple(trial.values) for trial in trials}) != 1 or not all(map(_is_plain_name, names)):
             raise InputError(f"{damaged}: its list of trials is not one that `fas sweep` wrote")
         scenarios = {key: read_scenario(store, key) for key in {trial.scenario for trial in trials}}
-        return cls(store, Plan(stored.spec, trials, scenarios))
+        return cls(store, Plan(stored.spec, trials, scenarios, code=stored.code))
 
     def place(self, trial: Trial, name: str) -> str:
         """Where in the store a trial's file is."""

@@ -6,13 +6,14 @@ import json
 import math
 import random
 import reprlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from algorithms.classical.registry import setting_owners
+from algorithms.own_code import Code, Hashes, hashes_of, used_code
 from algorithms.registry import ALGORITHMS
 from algorithms.settings import RESOURCE_SETTINGS, Judging, Settings, recipe_notice, refuse_judging, resolve_settings
 from fas_env.channels.own import OwnSourceKeys
@@ -63,6 +64,12 @@ class Trial:
         return self.training or Settings()
 
     @property
+    def kind_of_work(self) -> tuple[object, ...]:
+        """What trials that use the same code in the same way have in common."""
+        training = self.training
+        return self.scenario, training and (training.task, training.network, training.env_options)
+
+    @property
     def start(self) -> str | None:
         """What trials with the same PPO start have in common, or None if it has no such start."""
         if not ((training := self.training) and ALGORITHMS[training.algo].has_reference and training.init_steps):
@@ -78,6 +85,17 @@ class Plan:
     scenarios: dict[str, Scenario]
     notices: tuple[str, ...] = ()
     """Which recipes those trainings get that name none, and why. They are not stored."""
+    code: Hashes = field(default_factory=dict)
+    """The hashes of the user's code, as it was when the sweep began."""
+
+    def kinds_of_work(self, trials: Iterable[Trial]) -> list[tuple[Scenario, Settings | None]]:
+        """A scenario and any training's settings, for each different use of code among `trials`."""
+        kinds = {trial.kind_of_work: trial for trial in trials}
+        return [(self.scenarios[trial.scenario], trial.training) for trial in kinds.values()]
+
+    def used_code(self, trials: Iterable[Trial]) -> Code:
+        """The user's code that `trials` need, or an `UnknownName`."""
+        return {label: code for work in self.kinds_of_work(trials) for label, code in used_code(*work).items()}
 
     def recipe_of(self, trial: Trial) -> str | None:
         return trial.training.recipe_name(self.scenarios[trial.scenario]) if trial.training else None
@@ -137,7 +155,7 @@ def make_plan(spec: SweepSpec) -> Plan:
     for name in [*base, *axes]:
         if is_setting(name) and name not in plan.setting_names:
             raise InputError(f"{name} is a setting of {setting_owners()[name][0]}, which no trial has as its algo")
-    return plan
+    return replace(plan, code=hashes_of(plan.used_code(trials)))
 
 
 def own_source(scenario: Scenario) -> OwnSourceKeys | None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from algorithms.own_code import require_unchanged, warn_if_changed
 from algorithms.settings import RESOURCE_SETTINGS
 from algorithms.storage import StorageError
 from fas_env.errors import InputError
@@ -23,7 +24,7 @@ from fas_lab.storage.faults import advising, exists
 from fas_lab.storage.output import write_bytes
 from fas_lab.storage.store import Store
 from fas_lab.sweeps.changes import require_same, with_own_sources, with_resources
-from fas_lab.sweeps.folder import SweepFolder, TrialState
+from fas_lab.sweeps.folder import SWEEP_FILE, SweepFolder, TrialState
 from fas_lab.sweeps.plan import Plan, make_plan
 from fas_lab.sweeps.results import write_results
 from fas_lab.sweeps.shared_storage import require_shared
@@ -104,13 +105,21 @@ def complete(
         states = {trial.name: folder.state(trial) if resume else TrialState() for trial in plan.trials}
         todo = [trial for trial in plan.trials if not states[trial.name].is_over]
         if not todo:
+            warn_if_changed(plan.code)
             return write_results(folder)
+        code = plan.used_code(todo)
+        if resume:
+            require_unchanged(plan.code, code, store, SWEEP_FILE)
         watch(states)
         with stdout_for_results(), launcher.session(address, warn), python_generator_kept():
             require_trial_resources({trial.name: trial.resources for trial in todo})
             warn_once = functools.cache(warn)
             check_gpus([trial.resources for trial in todo], warn_once)
             require_shared(store)
+            if code:
+                from fas_lab.cluster.rehearsal import require_working_on_nodes
+
+                require_working_on_nodes(plan.kinds_of_work(todo))
             if not resume:
                 SweepFolder.create(store, plan)
             from fas_lab.sweeps.tuning import run_trials  # Importing Tune takes seconds.

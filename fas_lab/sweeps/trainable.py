@@ -10,9 +10,10 @@ from ray import tune
 
 from algorithms import storage
 from algorithms.errors import TrainingError
-from fas_env.channels.own import OwnSourceKeys
+from algorithms.rllib.parcel import Parcel
 from fas_env.errors import InputError
 from fas_lab.cluster.gpus import fallback_warning, gpu_problem
+from fas_lab.cluster.rehearsal import rehearse
 from fas_lab.cluster.resources import bundles
 from fas_lab.runs.folder import RESULT_FILE, RunFolder
 from fas_lab.storage.faults import retried
@@ -40,8 +41,8 @@ class Job:
     rungs: list[int]
     """The iterations after which ASHA judges it."""
     hyperparameters: dict[str, float | str]
-    own_source: OwnSourceKeys | None = None
-    """A channel source of the user's, whose code the store does not hold."""
+    own_code: Parcel | None = None
+    """The user's code, which the store does not hold. Its value is any channel source of theirs."""
 
 
 class TrialRunner(tune.Trainable):
@@ -96,9 +97,11 @@ class TrialRunner(tune.Trainable):
     def _begin(self, store: Store) -> None:
         job, trial = self._job, self._job.trial
         path, self._push = self._open.enter_context(store.working_in(f"{TRIALS}/{trial.name}", RESULT_FILE))
+        own_source = job.own_code and job.own_code.open()
         scenario = read_scenario(store, trial.scenario)
-        if job.own_source:
-            scenario = scenario.updated({"channel": job.own_source})
+        if own_source:
+            scenario = scenario.updated({"channel": own_source})
+        rehearse(scenario, trial.training)
         run = RunFolder(path, scenario, trial.resources)
         self._open.enter_context(run.locked(_LOCK_WAIT_SECONDS))
         self._store = store

@@ -15,6 +15,8 @@ import ray
 from ray import tune
 
 from algorithms.logs import log_level
+from algorithms.own_code import used_code
+from algorithms.rllib.parcel import Parcel
 from algorithms.storage import StorageError
 from fas_env.errors import InputError
 from fas_lab.cluster import waiting
@@ -47,7 +49,10 @@ def run_trials(folder: SweepFolder, states: dict[str, TrialState], watch: Watche
         states[trial.name] = TrialState()
     stored = {key for key in {trial.start for trial in todo} if key and folder.store.exists(start_file(key))}
     queue = TrialQueue(todo, stored)
+    kinds = {trial.kind_of_work: trial for trial in todo}
+    parcels: dict[object, Parcel | None] = {kind: _parcel(folder.plan, trial) for kind, trial in kinds.items()}
     options = {
+        "RAY_CHDIR_TO_TRIAL_DIR": "0",  # A user's code may read the files of a job's working folder.
         "RAY_AIR_NEW_OUTPUT": "0",  # The new output prints a banner at any verbosity.
         "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
         "TUNE_DISABLE_SIGINT_HANDLER": "1",
@@ -67,7 +72,7 @@ def run_trials(folder: SweepFolder, states: dict[str, TrialState], watch: Watche
             name="sweep",
             storage_path=scratch,
             num_samples=len(todo),
-            search_alg=_Feeder(folder, queue),
+            search_alg=_Feeder(folder, queue, parcels),
             scheduler=_early_stopping(folder, states),
             stop=recorder.stopper,
             callbacks=[recorder, _WaitNotice(warn)],
@@ -91,9 +96,9 @@ def most_pending_trials() -> int:
 
 
 class _Feeder(tune.search.Searcher):
-    def __init__(self, folder: SweepFolder, queue: TrialQueue) -> None:
+    def __init__(self, folder: SweepFolder, queue: TrialQueue, parcels: Mapping[object, Parcel | None]) -> None:
         super().__init__("value", "max")
-        self._folder, self._queue = folder, queue
+        self._folder, self._queue, self._parcels = folder, queue, parcels
         values = {axis: [trial.values[axis] for trial in folder.plan.trials] for axis in folder.plan.axes}
         self._numeric = {axis for axis in values if all(type(value) in (int, float) for value in values[axis])}
 
@@ -108,7 +113,7 @@ class _Feeder(tune.search.Searcher):
             self._queue.start_of(trial),
             _rungs(self._folder.plan, trial),
             shown | {"seed": trial.settings.seed},
-            own_source(self._folder.plan.scenarios[trial.scenario]),
+            self._parcels[trial.kind_of_work],
         )
         return {"job": job}
 
@@ -207,6 +212,12 @@ class _Recorder(tune.Callback):
 
 def _ours(trial: Any) -> Trial:
     return trial.config["job"].trial
+
+
+def _parcel(plan: Plan, trial: Trial) -> Parcel | None:
+    scenario = plan.scenarios[trial.scenario]
+    code = used_code(scenario, trial.training)
+    return Parcel.of(code, own_source(scenario)) if code else None
 
 
 def _rungs(plan: Plan, trial: Trial) -> list[int]:

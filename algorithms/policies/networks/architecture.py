@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from algorithms.policies.distribution import ActionLayout
 from algorithms.policies.networks.weights import Weights
+from fas_env.extensions import Registry
 
 NETWORKS = {
     "mlp": "algorithms.policies.networks.mlp:MLP",
@@ -19,6 +20,7 @@ NETWORKS = {
     "table": "algorithms.policies.networks.table:TABLE",
 }
 DEFAULT_NETWORK = "mlp"
+NAMED_NETWORKS: "Registry[Network]" = Registry("network", NETWORKS)
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Architecture:
     """All that is needed to rebuild a network.
 
     Attributes:
-        network: A key of `NETWORKS`, or `"package.module:Name"` for a `Network` defined elsewhere.
+        network: A built-in or registered name. Code, but no file, may give `"package.module:Name"` of a `Network`.
         observation_shape: The shape of one observation.
         layout: What an action consists of.
         hidden: The widths of the hidden layers.
@@ -50,11 +52,10 @@ class Architecture:
         return self._kind().critic(self)
 
     def _kind(self) -> "Network":
-        path = NETWORKS.get(self.network, self.network)
-        if ":" not in path:
-            raise ValueError(f"network must be {', '.join(NETWORKS)} or 'package.module:Name', got {self.network!r}")
+        if ":" not in self.network:
+            return NAMED_NETWORKS[self.network]
         try:
-            kind = pkgutil.resolve_name(path)
+            kind = pkgutil.resolve_name(self.network)
         except (ImportError, AttributeError) as error:
             raise ValueError(f"cannot import the network {self.network!r}: {error}") from error
         if not isinstance(kind, Network):

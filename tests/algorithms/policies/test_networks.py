@@ -25,7 +25,7 @@ def test_the_likeliest_action_is_the_mode_of_the_weights_last_loaded(network, la
 @pytest.mark.parametrize(
     ("network", "message"),
     [
-        ("cnn", "mlp, scorer, table or"),
+        ("cnn", "unknown network .* --import FILE"),
         ("no.such:Net", "cannot import"),
         ("math:pi", "must be a Network"),
         ("scorer", "rows"),
