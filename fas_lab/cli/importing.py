@@ -98,7 +98,7 @@ def _origin(name: str) -> Path | None:
     if name in sys.modules:
         return _file_of(name) or Path(name)
     spec = importlib.util.find_spec(name)
-    return spec and Path(spec.origin or name).resolve()
+    return Path(spec.origin or name).resolve() if spec else None
 
 
 def _file_of(name: str) -> Path | None:
