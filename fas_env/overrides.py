@@ -8,9 +8,10 @@ from fas_env.apertures.registry import APERTURES
 from fas_env.channels.tracing.keys import AntennaKeys, TracingKeys
 from fas_env.inputs.schema import with_overrides
 
-FILE_KEYS = {"room", "room.plan", "room.plan.file", "channel", "channel.table"}
+FILE_KEYS = {"room", "room.plan", "room.plan.file", "channel", "channel.table", "channel.rays"}
 """The keys whose values may name a file."""
 
+_SOURCES_WITH_ROWS = ("table", "rays")
 _APERTURE_KEYS = [f"antennas.{key}" for key in APERTURES]
 _ROOM_KEYS = [
     "room",
@@ -28,6 +29,7 @@ _REPLACES = {
     "channel": _ROOM_KEYS,
     "channel.model": _ROOM_KEYS,
     "channel.table": _ROOM_KEYS + _APERTURE_KEYS,
+    "channel.rays": [*_ROOM_KEYS, "frequency_ghz"],
 } | dict.fromkeys(_APERTURE_KEYS, _APERTURE_KEYS)
 
 
@@ -42,8 +44,8 @@ def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> di
             section, _, name = replaced.rpartition(".")
             if isinstance(node := result.get(section) if section else result, dict):
                 node.pop(name, None)
-    if keys & {"channel", "channel.model", "channel.table"}:
-        _leave_old_source(result, "table" if "channel.table" in keys else "model")
+    if keys & {"channel", "channel.model", "channel.table", "channel.rays"}:
+        _leave_old_source(result, next((kind for kind in _SOURCES_WITH_ROWS if f"channel.{kind}" in keys), "model"))
     # `objective.weights` may follow a plain name, in the file or among the overrides.
     if "objective" in overrides:
         result["objective"] = overrides["objective"]
@@ -62,5 +64,5 @@ def _leave_old_source(data: dict[str, Any], kind: str) -> None:
     receivers = data.get("receivers")
     if isinstance(receivers, list | tuple):
         has_region = any(isinstance(receiver, Mapping) and "region" in receiver for receiver in receivers)
-        if has_region or kind != "table":
+        if has_region or kind not in _SOURCES_WITH_ROWS:
             data["receivers"] = len(receivers)

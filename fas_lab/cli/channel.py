@@ -25,14 +25,23 @@ def command(
         Path | None,
         typer.Option(help="Write the channels at all ports as a table (.mat, .npz, .csv, .parquet) instead."),
     ] = None,
-    rows: Annotated[int | None, typer.Option(min=1, help="Drawn receivers in that table. [default: 500]")] = None,
+    rays: Annotated[
+        bool, typer.Option("--rays", help="Write a ray list (.npz) to --out, from --tx to all receivers.")
+    ] = False,
+    rows: Annotated[int | None, typer.Option(min=1, help="Drawn receivers in that file. [default: 500]")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Seeds their draws. [default: 0]")] = None,
     assignments: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """List the rays of one link, or write a channel table."""
+    """List the rays of one link, or write a channel table or a ray list."""
     loaded, given = common.read_scenario(scenario, assignments, ["ports"])
-    if out is None:
+    if rays:
+        if out is None:
+            raise InputError("--rays writes a ray list; add --out FILE.npz")
+        if given or rx is not None:
+            raise InputError("a ray list has all receivers and no ports; leave out --rx and `ports`")
+        _write_rays(loaded, out, tx, rows, seed or 0, as_json)
+    elif out is None:
         if given or rows is not None or seed is not None:
             raise InputError("--rows, --seed and ports describe a table; add --out FILE")
         _list_rays(loaded, tx, rx, as_json)
@@ -61,6 +70,27 @@ def _write_table(
         common.print_json({"out": str(out), "rows": row_count, "ports": port_count})
     else:
         common.stdout.print(f"Wrote {out}: {row_count:,} rows of {port_count:,} ports")
+
+
+def _write_rays(scenario: "Scenario", out: Path, tx: str | None, rows: int | None, seed: int, as_json: bool) -> None:
+    from fas_env.channels.rays.export import traced_rays
+    from fas_lab.storage.output import require_writable, write_bytes
+
+    scenario.require_room("--rays")
+    if out.suffix.lower() != ".npz":
+        raise InputError(f"--out {out}: a ray list is saved as .npz; end its name in that")
+    require_writable(out)
+    common.warn_of_unreached(scenario)
+    if scenario.uncertainty:
+        common.print_warning("the ray list is of the plan as it is drawn, without `uncertainty`")
+    rays = traced_rays(scenario, points.transmitter(scenario, tx), rows, seed)
+    write_bytes(out, rays.to_npz())
+    row_count, most, origin = len(rays.counts), int(rays.counts.max()), list(rays.origin)
+    if as_json:
+        common.print_json({"out": str(out), "rows": row_count, "rays": most, "origin": origin})
+    else:
+        place = ", ".join(f"{value:.10g}" for value in origin)
+        common.stdout.print(f"Wrote {out}: {row_count:,} rows of up to {most:,} rays from the origin [{place}]")
 
 
 def _list_rays(loaded: "Scenario", tx: str | None, rx: str | None, as_json: bool) -> None:
