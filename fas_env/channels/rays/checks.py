@@ -67,7 +67,9 @@ def check_rays(gain: Complexes, others: Mapping[str, Floats], row_of_ray: NDArra
     if not len(gain):
         raise InputError("gain is 0 everywhere, so no ray reaches any receiver")
     if not (is_finite := np.isfinite(gain)).all():
-        raise InputError(f"gain is NaN or infinite in row {row_of_ray[is_finite.argmin()]}; give unused rays a gain of 0")
+        raise InputError(
+            f"gain is NaN or infinite in row {row_of_ray[is_finite.argmin()]}; give unused rays a gain of 0"
+        )
     if not _GAIN_RANGE[0] <= (largest := abs(gain).max()) <= _GAIN_RANGE[1]:
         raise InputError(f"the largest gain is {largest:.3g}; scale it to amplitude gains, which are at most about 1")
     if gain.real.max() < _SURELY_DECIBELS and not gain.imag.any():

@@ -58,7 +58,9 @@ def read_deepmimo(folder: Path, keys: RayReadingKeys) -> RayList:
         gain = np.where(np.isnan(power_db), 0, 10 ** (power_db / 20) * np.exp(1j * phase)).astype(np.complex64)
     try:
         name = folder.resolve().name
-        return RayList.from_arrays(gain, azimuth_deg, zenith_deg, delay_s, origin, frequency_hz / 1e9, users=users, name=name)
+        return RayList.from_arrays(
+            gain, azimuth_deg, zenith_deg, delay_s, origin, frequency_hz / 1e9, users=users, name=name
+        )
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
 
@@ -100,7 +102,9 @@ def _chosen(folder: Path, found: list[_Links], params: Mapping[str, Any], keys: 
 
 
 def _choice(key: str, folder: Path, labels: Collection[str], example: int) -> InputError:
-    listed = ", ".join(list(labels)[:_MOST_LISTED]) + (f" and so on, {len(labels)} in all" * (len(labels) > _MOST_LISTED))
+    listed = ", ".join(list(labels)[:_MOST_LISTED]) + (
+        f" and so on, {len(labels)} in all" * (len(labels) > _MOST_LISTED)
+    )
     return InputError(f"{key}: {folder} has {listed}; choose one under `channel`, as in `{key}: {example}`")
 
 

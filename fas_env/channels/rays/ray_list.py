@@ -144,7 +144,9 @@ class RayList(StoredModel):
     @cached_property
     def users(self) -> Floats | None:
         """The receivers' positions in metres, (rows, 2 or 3), read-only, if they were given."""
-        return None if self.users_base64 is None else _decode(self.users_base64, "float64").reshape(len(self.counts), -1)
+        return (
+            None if self.users_base64 is None else _decode(self.users_base64, "float64").reshape(len(self.counts), -1)
+        )
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Writes it as the .npz file that `channel: {rays: FILE}` reads."""

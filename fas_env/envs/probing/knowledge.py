@@ -1,4 +1,4 @@
-"""What is known before the first probe: a plan, a table's training rows, or a model to draw from."""
+"""What is known before the first probe: a plan, the training rows of a table or a ray list, or a model to draw from."""
 
 import math
 from collections import deque
@@ -12,6 +12,7 @@ from fas_env.apertures.ports import Ports
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.estimators.components import Prior, component_count
 from fas_env.channels.own import OwnSourceKeys
+from fas_env.channels.rays.source import RaySource
 from fas_env.channels.source import ChannelSource
 from fas_env.channels.tables.source import TableSource
 from fas_env.errors import InputError
@@ -88,6 +89,9 @@ class Knowledge:
             return layout_prior(source, self._points, self._components, self._noise)
         if isinstance(source, TableSource):
             rows = np.random.default_rng(0).permutation(source.rows)[:_EXAMPLES]
+            if isinstance(source, RaySource):
+                waves, offsets = source.rays.waves(rows), self._points - source.rays.origin[:2]
+                return fitted_prior(waves, offsets, self.wavelength, self._components, self._probes, self._noise)
             examples = source.table.h[rows][:, Ports(source.table.ports, 0).nearest(self._points)[0]]
         else:
             examples = self._drawn_rows(_EXAMPLES, PRIOR)
@@ -130,13 +134,13 @@ def _in_terms_of(known: Scenario, points: Floats) -> Floats:
 
 
 def _without_fixed_rows(source: ChannelSource) -> ChannelSource:
-    """For receivers that are named rows of a table, its other rows. The named ones are what the probes must find."""
+    """For receivers that are named rows of a table or a ray list, its other rows. The named ones are what the probes must find."""
     if not isinstance(source, TableSource) or source.is_random:
         return source
     others = source.rows_of_others
     if len(others) < len(source.rows):
         raise InputError(
             f"receivers: the prior is fitted to the rows that are not named, and {source.table.name} has only "
-            f"{len(others)} of those; use a table with more rows"
+            f"{len(others)} of those; use a file with more rows"
         )
     return replace(source, rows=others, is_random=True)
