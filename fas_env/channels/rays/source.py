@@ -98,7 +98,7 @@ class RaySource(TableSource):
         return World(lambda points: waves.gains(points - origin), None if users is None else users[rows])
 
     def unseen_by(self, training: ChannelSource) -> Self:
-        """The held-out rows that are new to `training`. The others are known even in a new scene, as probing's prior."""
+        """The held-out rows that are new to `training`. Even in a new scene, probing's prior knows the others."""
         if not self.is_random:
             return self
         unseen = super().unseen_by(training)

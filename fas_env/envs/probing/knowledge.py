@@ -134,7 +134,7 @@ def _in_terms_of(known: Scenario, points: Floats) -> Floats:
 
 
 def _without_fixed_rows(source: ChannelSource) -> ChannelSource:
-    """For receivers that are named rows of a table or a ray list, its other rows. The named ones are what the probes must find."""
+    """For receivers that are named rows, the other rows. The named ones are what the probes must find."""
     if not isinstance(source, TableSource) or source.is_random:
         return source
     others = source.rows_of_others
