@@ -11,7 +11,8 @@ from fas_env.errors import InputError
 from fas_env.inputs.schema import MAX_COORDINATE_M
 from fas_env.setting import MAX_FREQUENCY_GHZ
 
-MAX_ROWS, MAX_RAYS = 250_000, 2_000_000
+MAX_ROWS, MAX_RAYS = 250_000, 1_500_000
+"""With these, the stored form fits in a record and in the header of a policy's file."""
 MAX_FILE_ENTRIES = 32_000_000
 """Of one array, unused rays included."""
 _GAIN_RANGE = (1e-30, 1e30)
