@@ -159,8 +159,9 @@ class RayList(StoredModel):
         """The content of that file."""
         arrays: dict[str, Any] = {VERSION_NAME: FORMAT_VERSION, **self.of_rows(np.arange(len(self.counts)))._asdict()}
         arrays |= {"origin": self.origin, "frequency_ghz": self.frequency_ghz, "speed_of_light": self.speed_of_light}
+        arrays |= {} if self.users is None else {"users": self.users}
         content = io.BytesIO()
-        np.savez_compressed(content, **arrays, **({} if self.users is None else {"users": self.users}))
+        np.savez_compressed(content, **arrays)
         return content.getvalue()
 
     def of_rows(self, rows: Indices) -> Rays:
