@@ -14,7 +14,10 @@ from fas_env.errors import suggest
 from fas_env.extensions import plain_name
 
 # A section is told by a key that it has, or by the value of its `model`.
-SOURCES = {"table": "fas_env.channels.tables.source:TableSourceKeys"}
+SOURCES = {
+    "table": "fas_env.channels.tables.source:TableSourceKeys",
+    "rays": "fas_env.channels.rays.source:RaySourceKeys",
+}
 MODELS = {
     "field-response": "fas_env.channels.field_response:FieldResponse",
     "jakes": "fas_env.channels.jakes:Jakes",
@@ -42,7 +45,8 @@ def _section(value: Any, info: ValidationInfo) -> Any:
     for key, section in SOURCES.items():
         if key in value:
             return pkgutil.resolve_name(section).model_validate(value, context=info.context)
-    raise ValueError(f"give `table` or `model`, or `source` for your own, got the keys {reprlib.repr(list(value))}")
+    given = reprlib.repr(list(value))
+    raise ValueError(f"give `table` or `model`, `rays` for a ray list, or `source` for your own, got the keys {given}")
 
 
 ChannelSection = Annotated[SerializeAsAny[SourceKeys], BeforeValidator(_section)]

@@ -19,7 +19,7 @@ from fas_env.inputs.textfile import read_mapping
 from fas_env.scenario import Scenario, is_preset
 
 SHIPPED = Path(tune_configs.__file__).parent
-FILE_KEYS = ("room.plan", "room.plan.file", "channel.table")
+FILE_KEYS = ("room.plan", "room.plan.file", "channel.table", "channel.rays")
 """The keys beside `scenario` whose value may be a file's name."""
 _SECTIONS = ("room", "antennas", "uncertainty", "pilots")
 
