@@ -297,7 +297,7 @@ def _band(variables: Variables, beside: Variable, subcarriers: int) -> tuple[flo
     for name, per_ghz in FREQUENCY_NAMES.items():
         if variable := find(variables, name, beside):
             if subcarriers > 1 and math.prod(variable.shape) == subcarriers:
-                return band_of(as_written(variable.numbers().real).ravel() / per_ghz)
+                return band_of(as_written(variable.numbers().real).astype(np.float64).ravel() / per_ghz)
             frequency_ghz = _scalar(variable) / per_ghz
             break
     for name, per_mhz in BANDWIDTH_NAMES.items():

@@ -93,8 +93,8 @@ class Contents:
         ports = as_written(self.ports if self.ports.shape[1] > 1 else np.pad(self.ports, ((0, 0), (0, 1)))) / per_metre
         if keys.has_spacing:
             spaced = spaced_ports(keys, len(ports), self.grid, wavelength)
-            steps = [np.linalg.norm(np.diff(each, axis=0), axis=1) for each in (ports, spaced)]
-            if not np.allclose(*steps, rtol=_SAME_STEP, atol=0):
+            stated, given = (np.linalg.norm(np.diff(each, axis=0), axis=1) for each in (ports, spaced))
+            if not np.allclose(stated, given, rtol=_SAME_STEP, atol=0):
                 key = "port_spacing_m" if keys.port_spacing_m else "port_spacing_wavelengths"
                 raise InputError(f"it holds its ports' positions, and channel.{key} gives others; remove that key")
         return ports

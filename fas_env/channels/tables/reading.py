@@ -6,6 +6,7 @@ The library of each format is imported only when a file needs it.
 from collections.abc import Callable, Mapping
 from itertools import chain
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from numpy.typing import ArrayLike
 
@@ -27,6 +28,9 @@ _MAT5_VERSION = slice(124, 128)
 _USUAL_ARRAYS = ("h", "ports", "users", "frequency_ghz")
 _FORMATS = "a table is a .mat, .npz, .npy, .csv or .parquet file"
 
+_large_in_use: WeakValueDictionary[object, ChannelTable] = WeakValueDictionary()
+"""Each scenario of a sweep names the same file, which may take seconds to read."""
+
 
 def read_table(file: str | Path, keys: ReadingKeys | None = None, carrier: Carrier | None = None) -> ChannelTable:
     """Reads a .mat, .npz, .npy, CSV or Parquet file. Its content, not its suffix, tells the format.
@@ -47,11 +51,17 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None, carrier: Carri
         raise InputError(f"{path} is a pipe; {_FORMATS}")
     start = read_start(path, _MAT73_HEADER_BYTES + len(_HDF5_SIGNATURE))
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
+        if (status := path.stat()).st_size > MAX_FILE_BYTES:
             raise InputError(f"it is too large: the limit is {MAX_FILE_BYTES / 1e9:g} GB")
+        request = path.absolute(), status.st_ino, status.st_size, status.st_ctime_ns, repr(keys), carrier
+        if table := _large_in_use.get(request):
+            return table
         read = _reader(path, start)
         with ignoring_warnings():
-            return read(path, keys).to_table(path.name, keys, carrier or Carrier())
+            table = read(path, keys).to_table(path.name, keys, carrier or Carrier())
+        if table.bulk:
+            _large_in_use[request] = table
+        return table
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
     except ImportError:

@@ -52,7 +52,7 @@ def seen_rows(table: ChannelTable, trained: ChannelTable, rows: Indices, by_rece
             if is_seen.any() or _copied(table, own, trained, theirs, every).any():
                 is_seen |= _nearest(table.users, trained.users[rows])[0] <= SAME_PLACE_M
     if not (by_receiver or table.users_per_sample):
-        return is_seen
+        return np.asarray(is_seen)
     return np.isin(table.receiver_of_row, table.receiver_of_row[is_seen])
 
 

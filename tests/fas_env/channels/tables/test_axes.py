@@ -190,3 +190,12 @@ def test_a_band_is_written_with_its_subcarriers(suffix, read, tmp_path):
 def test_contradictions_are_refused(channel, keys, cause):
     with pytest.raises(InputError, match=cause):
         scenario(H, {"axes": AXES, "port_spacing_m": 0.02} | channel, **keys)
+
+
+def test_a_large_file_is_read_once_until_it_changes(read, tmp_path):
+    h, keys = np.tile(H, (120, 1, 1, 1)), {"axes": AXES, "port_spacing_m": 0.02}
+    np.save(tmp_path / "h.npy", h)
+    first = read(tmp_path / "h.npy", **keys)
+    assert read(tmp_path / "h.npy", **keys) is first and first.receiver_of_row.max() == 11
+    np.save(tmp_path / "h.npy", 2 * h)
+    assert np.array_equal(read(tmp_path / "h.npy", **keys).gains, 2 * first.gains)
