@@ -19,6 +19,7 @@ from fas_env.errors import InputError
 from fas_env.scenario import Scenario
 from fas_lab.runs.results import read_training_result
 from fas_lab.storage.faults import exists, names_in, retried, storage_errors
+from fas_lab.storage.large_tables import is_table_file, keep_table, remove_tables
 from fas_lab.storage.output import require_empty, write_bytes
 from fas_lab.storage.records import differences, read_record, write_record
 
@@ -45,6 +46,7 @@ class RunFolder:
         if exists(path / RUN_FILE):
             raise InputError(f"{path} already holds a run; add --resume to go on with it, or choose another --out")
         require_empty(path)
+        keep_table(scenario, path)
         run = cls(path, scenario, settings)
         run.write_inputs()
         return run
@@ -83,7 +85,8 @@ class RunFolder:
     def discard_if_unused(self) -> None:
         """Frees the folder of a run that was refused before it trained."""
         with contextlib.suppress(OSError):  # The refusal is the error to show.
-            if [entry.name for entry in self.path.iterdir() if not entry.name.startswith(".")] == [RUN_FILE]:
+            if [entry.name for entry in self.path.glob("[!.]*") if not is_table_file(entry)] == [RUN_FILE]:
+                remove_tables(self.path)
                 (self.path / RUN_FILE).unlink()
                 (self.path / _LOCK_FILE).unlink(missing_ok=True)
                 self.path.rmdir()

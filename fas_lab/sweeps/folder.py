@@ -14,6 +14,7 @@ from fas_env.scenario import Scenario
 from fas_lab.runs.folder import METRICS_FILE, RESULT_FILE, RUN_FILE
 from fas_lab.runs.metrics import SCHEMA, upgraded_metrics
 from fas_lab.runs.results import read_result
+from fas_lab.storage.large_tables import share_table, with_tables_in
 from fas_lab.storage.records import read_record, write_record
 from fas_lab.storage.store import Store
 from fas_lab.storage.tables import read_table
@@ -71,6 +72,7 @@ class SweepFolder:
     @classmethod
     def create(cls, store: Store, plan: Plan) -> "SweepFolder":
         for key, scenario in plan.scenarios.items():
+            share_table(scenario, store, _SHARED)
             with store.writing(scenario_file(key)) as file:
                 write_record(file, {"scenario": scenario.to_dict()})
         trials = [vars(trial) | {"settings": trial.settings.to_dict()} for trial in plan.trials]
@@ -179,7 +181,8 @@ def start_file(key: str) -> str:
 
 def read_scenario(store: Store, key: str) -> Scenario:
     with store.reading(scenario_file(key)) as file:
-        return Scenario.from_stored(read_record(file, "scenario")["scenario"], f"{file} is damaged")
+        record = with_tables_in(read_record(file, "scenario"), store, _SHARED)
+        return Scenario.from_stored(record["scenario"], f"{file} is damaged")
 
 
 def _is_plain_name(name: str) -> bool:
