@@ -75,7 +75,7 @@ def cost_of_a_band() -> None:
         wide = narrow.updated({"bandwidth_mhz": 320, "subcarriers": SUBCARRIERS})
         points = sionna_table.receivers_in(narrow, BATCH)
         calls = partial(fresh_links, narrow, tx, points), partial(fresh_bands, wide, tx, points)
-        _, *rounds = ([cpu_seconds(call) / OUR_CALLS for call in calls] for _ in range(4))
+        _, *rounds = ([cpu_seconds(call) / OUR_CALLS for call in calls] for _ in range(6))
         times = (f"{1e3 * seconds:.2f}" for seconds in np.median(rounds, axis=0))
         row(name, model, *times, f"{statistics.median(band / one for one, band in rounds):.1f}")
 

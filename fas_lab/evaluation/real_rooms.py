@@ -53,6 +53,7 @@ def designs_in_real_rooms(scenario: Scenario, design_in: Callable[[World], Desig
         ports.points[ports.fixed_array(count)] if count <= ports.capacity else scenario.aperture.spread_positions(count)
     )
     spread = ports.points[:: math.ceil(len(ports) / _GAIN_PORTS)]
+    averaged = (0, -1) if scenario.band_size else -1  # A pilot's noise is the same on all subcarriers.
     channels, mean_gains, designs = [], [], []
     for seed in EVALUATION[:draws]:
         rng = np.random.default_rng(seed)
@@ -61,7 +62,7 @@ def designs_in_real_rooms(scenario: Scenario, design_in: Callable[[World], Desig
         designs.append(design_in(planned))
         world = real.world_of(planned.receivers, rng)
         channels.append(world.channels(np.stack([designs[-1].positions, array])))
-        mean_gains.append(np.mean(abs(world.channels(spread)) ** 2, axis=-1, keepdims=True))
+        mean_gains.append(np.mean(abs(world.channels(spread)) ** 2, axis=averaged, keepdims=True))
     objective, (at_design, at_array) = scenario.objective, np.moveaxis(np.array(channels), 1, 0)
     cases = {
         "pilot_beams": (at_design, np.array([design.positions for design in designs])),

@@ -49,15 +49,16 @@ def design_figure(scenario: Scenario, design: Design, world: World | None = None
     carrier = f" at {scenario.frequency_ghz:g} GHz" if scenario.frequency_ghz else ""
     if scenario.band_size:
         width = f"{scenario.bandwidth_mhz:g} MHz in " if scenario.bandwidth_mhz else ""
-        carrier += f"\nover {width}{scenario.band_size} subcarriers; gains are their mean"
+        carrier += f"\nover {width}{scenario.band_size} subcarriers"
     worth = with_unit(f"{heading(scenario.objective)} {number(design.value)}", scenario.objective)
     above.set_title(worth + carrier, loc="left", parse_math=False)
     gains = world.channels(ports.points)
     gains_db = decibels(gains if gains.ndim == 2 else np.sqrt(np.mean(abs(gains) ** 2, axis=0)))
+    quantity = "mean channel gain over the band (dB)" if scenario.band_size else "channel gain (dB)"
     rates = [""] * len(gains_db) if design.rates is None else [f": {rate:.2f} bps/Hz" for rate in design.rates]
     labels = [f"receiver {k}{rate}" for k, rate in enumerate(rates, 1)]
     if not is_surface:
-        _draw_along(figure.add_subplot(right), ports, gains_db, design.positions, labels)
+        _draw_along(figure.add_subplot(right), ports, gains_db, design.positions, labels, quantity)
         figure.legend(loc="outside lower center", ncols=5, frameon=False)
         return figure
     maps = min(len(labels), _MOST_MAPS)
@@ -69,7 +70,7 @@ def design_figure(scenario: Scenario, design: Design, world: World | None = None
         image = draw_over_surface(axes, ports, own_db, design.positions, (top - _SHOWN_RANGE_DB, top))
         axes.set_title(label, loc="left", fontsize="small")
         axes.label_outer()
-    figure.colorbar(image, ax=panels, label="channel gain (dB)", shrink=0.8)
+    figure.colorbar(image, ax=panels, label=quantity, shrink=0.8)
     return figure
 
 
@@ -141,13 +142,15 @@ def _draw_rays(axes: Axes, tracer: Tracer, positions: Floats, receivers: Floats)
     return drawn
 
 
-def _draw_along(axes: Axes, ports: Ports, gains_db: Floats, positions: Floats, labels: list[str]) -> None:
+def _draw_along(
+    axes: Axes, ports: Ports, gains_db: Floats, positions: Floats, labels: list[str], quantity: str
+) -> None:
     along = ports.along
     assert along is not None
     for index, (own_db, label) in enumerate(zip(gains_db, labels, strict=True)):
         axes.plot(along, own_db, color=receiver_colour(index), lw=1.1, label=label if index < _LABELLED else None)
     for index, distance in enumerate(along[ports.nearest(positions)[0]]):
         axes.axvline(distance, color=ANTENNA, linewidth=1.2, linestyle="--", label=None if index else "antennas")
-    axes.set(xlabel="distance from the first port (m)", ylabel="channel gain (dB)")
+    axes.set(xlabel="distance from the first port (m)", ylabel=quantity)
     axes.set_title("Each receiver's channel at every port", loc="left")
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,8 +1,12 @@
 """Designs, commands and trainings for fixed receivers on a band."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import fas_lab
+from algorithms import Policy
 from algorithms.classical import search, solve
 from algorithms.classical.registry import METHODS
 from fas_env import Design, InputError, load_scenario, radio_map, register_objective, score
@@ -104,3 +108,21 @@ def test_maps_and_surveys_say_that_they_show_the_carrier(fas, tmp_path):
     (survey := tmp_path / "survey.csv").write_text("\n".join(["x,y,power_dbm", *rows]))
     done = fas("map", *SETS, "--tx", "1,1", "--measured", survey, "--out", tmp_path / "residuals.parquet")
     assert done.returncode == 0 and "shows the carrier alone" in done.stderr
+
+
+@pytest.mark.parametrize(("recipe", "objective"), [("table", "sum-rate"), ("ports", "weakest-gain")])
+def test_training_learns_the_bands_value(recipe, objective, tmp_path):
+    scenario = load_scenario("paper", BAND | {"objective": objective})
+    settings = {"recipe": recipe, "iterations": 30, "init_steps": 0, "group_size": 200}
+    record = fas_lab.train(scenario, tmp_path / "run", **settings)
+    parts = each_subcarrier(scenario, np.array(record["positions"]))
+    assert record["value"] == pytest.approx(np.mean([part.value for part in parts]), rel=1e-4)
+    policy = Policy.load(tmp_path / "run")
+    untrained, best = policy.untrained().design().value, search(scenario).value
+    assert record["value"] - untrained > 0.6 * (best - untrained) > 0
+    assert policy.design().value == pytest.approx(record["value"])
+
+
+def test_the_sweeps_office_is_the_example():
+    root = Path(__file__).parents[2]
+    assert load_scenario(root / "tune_configs/rooms/office.yaml") == load_scenario(root / "examples/office.yaml")

@@ -124,16 +124,18 @@ def _add_part(rays: np.record, u: tuple[tuple[float, ...], ...], part: int, i: i
 
 @kernel
 def _write(sums: Records, out: Complexes) -> None:
-    """Each target's subcarriers lie together, since memory that is written in order is the quickest."""
-    size = out.shape[1]
-    middle = (size - 1) // 2
+    """Each target's subcarriers lie together and are written in their order, which memory is quickest at."""
+    middle = (out.shape[1] - 1) // 2
     for i in range(len(out)):
-        z0_before, z1_before = 0j, 0j
-        for n in range(middle + 1):
-            block, step = sums[n // _AT_ONCE], n % _AT_ONCE
-            z0 = complex(block.of[step, 0, i], block.of[step, 1, i])
-            z1 = complex(block.of[step, 2, i], block.of[step, 3, i])
-            out[i, np.uint64(middle - n)] = z0 - z1_before
-            if middle + n + 1 < size:
-                out[i, np.uint64(middle + n + 1)] = z1 - z0_before
-            z0_before, z1_before = z0, z1
+        for n in range(middle, 0, -1):
+            out[i, np.uint64(middle - n)] = _sum(sums, n, 0, i) - _sum(sums, n - 1, 1, i)
+        out[i, middle], out[i, middle + 1] = _sum(sums, 0, 0, i), _sum(sums, 0, 1, i)
+        for n in range(1, out.shape[1] - middle - 1):
+            out[i, np.uint64(middle + n + 1)] = _sum(sums, n, 1, i) - _sum(sums, n - 1, 0, i)
+
+
+@inlined
+def _sum(sums: Records, n: int, start: int, i: int) -> complex:
+    """A lane's sum of z(`start`) U(n)."""
+    block, step = sums[np.uint64(n) // np.uint64(_AT_ONCE)], np.uint64(n) % np.uint64(_AT_ONCE)
+    return complex(block.of[step, 2 * start, i], block.of[step, 2 * start + 1, i])

@@ -28,7 +28,7 @@ _KEPT_SOURCES = 64
 _LINKS_PER_THREAD, _SOURCES_PER_THREAD = 12_000, 256
 _COST_OF_HEIGHTS = 5
 # On a band the rays of this many targets are listed at a time, at first with room for this many in all.
-_BAND_TARGETS, _LISTED_RAYS = 1024, 65_536
+_BAND_TARGETS, _LISTED_RAYS = 512, 65_536
 # A ray straight up or down has no direction in the plane, so its receiver is moved this far along x.
 _OFF_PLUMB_M = 1e-9
 _CLEAR_OF_LEVELS_M = 1e-3

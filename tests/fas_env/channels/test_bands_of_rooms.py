@@ -63,7 +63,7 @@ def test_either_end_may_have_many_points(shape):
 
 def test_many_links_may_have_many_rays():
     tracer, points = Tracer(load_scenario("paper", HEIGHTS | BAND | {"reflections": 4})), scattered(1030)
-    assert len(tracer.paths(points[0], [4.5, 4])) > 100
+    assert len(tracer.paths(points[0], [4.5, 4])) > 128
     np.testing.assert_allclose(tracer.band(points, [[4.5, 4]])[3, 0], tracer.links(points, [4.5, 4]), rtol=1e-8)
 
 
