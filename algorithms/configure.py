@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-import torch
-
 from algorithms.policies.policy import architecture_of
+from algorithms.policies.seeding import OwnGenerator
 from algorithms.rllib.config import OnPolicyConfig
 from algorithms.settings import Settings
 from fas_env.envs.registry import TASKS, make_task
@@ -38,7 +37,7 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
     if has_whole_curve(scenario, settings):
         interval = min(interval, iterations // _FEWEST_EVALUATIONS)
     interval = settings.restart_interval or max(interval, math.ceil(iterations / _MOST_EVALUATIONS))
-    if settings.network and settings.training_ports:
+    if settings.network and (settings.training_ports or settings.training_subcarriers):
         _check_fits_any_ports(task, settings)
     # Each algorithm takes those of these that it has.
     options: dict[str, Any] = {
@@ -90,8 +89,11 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
 def _check_fits_any_ports(task: Task, settings: Settings) -> None:
     """A network that is trained on fewer ports than it decides among must not depend on their number."""
     deciding = make_task(settings.task_name(task.scenario), task.scenario, task.options, task.scenario)
-    with torch.random.fork_rng(devices=[]):
+    with OwnGenerator():
         actors = [architecture_of(each, settings).actor() for each in (task, deciding)]
     trained, needed = ([weight.shape for weight in actor.parameters()] for actor in actors)
     if trained != needed:
-        raise InputError(f"network: {settings.network} fits only one number of ports; set training_ports=null")
+        raise InputError(
+            f"network: {settings.network} fits only one size of observation; set training_ports=null, "
+            "and on a band training_subcarriers=null"
+        )

@@ -81,7 +81,7 @@ def _choice(scenario: Scenario, problem: str, given: Mapping[str, Any], learning
     if given.get("task") is not None and (task := plain_name(given["task"])) != "fixed":
         return recipe_of_options(TASKS.known(task), {}), f"task={task} is set"
     if problem == "drawn" and not scenario.objective.is_plain:
-        return "neural", "the default for drawn receivers with any objective but the plain sum-rate"
+        return "neural", "the default for drawn receivers with any problem but the plain narrowband sum-rate"
     if problem != "fixed":
         return recipe_of_options(problem, {}), f"the default for {_NEEDS[problem].partition(',')[0]}"
     if "action" in given:

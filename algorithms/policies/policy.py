@@ -138,8 +138,8 @@ class Policy(Assignment):
         """Places the antennas from the channel at every port. It needs a policy for drawn receivers.
 
         Args:
-            port_channels: Complex gains (K, P) from `ports` to the scenario's receivers. With the plain
-                sum-rate there may be any number of them up to N.
+            port_channels: Complex gains (K, P), or (F, K, P) on a band, from `ports` to the scenario's receivers.
+                With the plain sum-rate there may be any number of them up to N.
 
         Returns:
             The positions (N, 2 or 3) in metres, and the beams (K, N) in √W, or None if the objective has none.

@@ -17,6 +17,8 @@ class EnvOptions(Model):
     """Evenly spaced places on the aperture. On a track the default is 12 per wavelength, and in a region 8."""
     training_ports: Annotated[Count, Field(ge=2, le=MAX_PORTS)] | None = None
     """With the neural policy: episodes have only about this many ports. A trained policy decides among all `ports`."""
+    training_subcarriers: Annotated[Count, Field(ge=1)] | None = None
+    """With the neural policy on a band: a training sees and is rewarded on only so many, evenly spread."""
     starts: Annotated[Count, Field(ge=1, le=64)] = 1
     """With drawn receivers: how many placements a trained policy makes and chooses from. An episode is one."""
     infeasible: Annotated[Literal["project", "penalize"], lower_case] = "project"

@@ -8,6 +8,7 @@ from fas_env.apertures.aperture import MAX_PORTS
 from fas_env.apertures.ports import UNPLACED
 from fas_env.arrays import Complexes, Indices
 from fas_env.channels.plane_waves import complex_normal
+from fas_env.channels.source import World
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.port_features import FEATURES, describe_ports
 from fas_env.envs.task import Actor, Observations, Outcome
@@ -34,6 +35,10 @@ class PortGrid:
         """New placements, for `observed` channels (B, K, P)."""
         return Placement(self, observed)
 
+    def channels(self, world: World) -> Complexes:
+        """The true channels (K, P) at the ports. On a band they are (F, K, P), here and in all that follows."""
+        return world.channels(self.points)
+
     def observed(self, channels: Complexes, rng: np.random.Generator) -> Complexes:
         """`channels` (..., K, P) with the noise of `channel_error_db`."""
         if not self.error_ratio:
@@ -43,14 +48,14 @@ class PortGrid:
 
     def whitened(self, observed: Complexes) -> Complexes:
         """`observed` channels (B, K, P), scaled to unit noise and equal shares of the power."""
-        scenario, users = self.scenario, observed.shape[1]
+        scenario, users = self.scenario, observed.shape[-2]
         # What the estimate misses acts as further noise, so the beams do not trust its nulls too far.
         missed = np.mean(abs(observed) ** 2, axis=-1, keepdims=True) * self.error_ratio / (1 + self.error_ratio)
         return observed * np.sqrt(scenario.power_w / users / (scenario.noise_w + scenario.power_w * missed))
 
     def beams(self, whitened: Complexes, ports: Indices) -> Complexes | None:
         """The objective's beams (B, K, N) for antennas on `ports` (B, N), from `whitened` channels (B, K, P)."""
-        return self.scenario.objective.beams_in_watts(at_ports(whitened, ports) * math.sqrt(whitened.shape[1]))
+        return self.scenario.objective.beams_in_watts(at_ports(whitened, ports) * math.sqrt(whitened.shape[-2]))
 
     def outcome(self, channels: Complexes, ports: Indices, beams: Complexes | None) -> Outcome:
         """What antennas on `ports` (B, N) achieve with these `beams`, where the ports have `channels` (B, K, P)."""
@@ -105,17 +110,18 @@ class Placement:
         self.observation = self._describe(standing, lifted_from)
 
     def _prepare(self) -> None:
-        """Computes what all observations share."""
-        gains = abs(self._channels) ** 2
+        """Computes what all observations share. Of a band, these features know only the middle subcarrier."""
+        channels = self._channels if self._channels.ndim == 3 else self._channels[:, self._channels.shape[1] // 2]
+        gains = abs(channels) ** 2
         mean_gain = gains.mean(axis=-1)
         relative = gains / np.where(mean_gain > 0, mean_gain, 1)[..., None] + 1e-6
-        parts = np.stack([self._channels.real, self._channels.imag], axis=1)
+        parts = np.stack([channels.real, channels.imag], axis=1)
         port_scores = np.stack([relative.mean(axis=1), relative.min(axis=1)], axis=1)
         self._fixed = np.ascontiguousarray(parts), np.ascontiguousarray(mean_gain), np.ascontiguousarray(port_scores)
 
     def _describe(self, standing: Indices, lifted_from: Indices) -> Observations:
         """The observation, where the other antennas are `standing` (B, N) and this one was `lifted_from` (B,)."""
-        batch, _, ports = self._channels.shape
+        batch, *_, ports = self._channels.shape
         passes_left = max(self.steps - 1 - self._step, 0) // self._count * self._count / self.steps
         observation = np.empty((batch, ports, len(FEATURES)), dtype=np.float32)
         describe_ports(*self._fixed, standing, lifted_from, self._allowed, passes_left, observation)
@@ -124,7 +130,7 @@ class Placement:
 
 def at_ports(channels: Complexes, ports: Indices) -> Complexes:
     """The columns (B, K, N) of port channels (B, K, P) that `ports` (B, N) name."""
-    return channels[np.arange(len(channels))[:, None], :, ports].swapaxes(1, 2)
+    return np.moveaxis(channels[np.arange(len(channels))[:, None], ..., ports], 1, -1)
 
 
 def ports_carried_over(before: Scenario, ports: int | None, after: Scenario) -> int | None:

@@ -59,7 +59,11 @@ def command(
     if outage_below is not None and not math.isfinite(outage_below):
         raise InputError(f"--outage-below {outage_below}: give a finite number")
     if draws or loaded.is_drawn:
-        records, blocks = _over_draws(loaded, methods, seed, draws or DEFAULT_DRAWS, out, outage_below)
+        from fas_lab.evaluation.statistics import affordable_draws
+
+        records, blocks = _over_draws(
+            loaded, methods, seed, draws or affordable_draws(DEFAULT_DRAWS, loaded), out, outage_below
+        )
         if cdf:
             from fas_lab.figures.distributions import save_cdf
 

@@ -64,7 +64,27 @@ class _State:
 
 @torch.no_grad()
 def channel_features(observations: Tensor) -> Features:
-    """The features of observations (B, P, columns) of the `neural` task, on their device."""
+    """The features of observations (B, P, columns) of the `neural` task, on their device.
+
+    Those of a band, (B, F, P, columns), are the means over its subcarriers, as an objective's value is.
+    """
+    if observations.ndim == 3:
+        return _at_one_frequency(observations)
+    each = _at_one_frequency(observations.flatten(0, 1))
+    *parts, allowed = (part.unflatten(0, observations.shape[:2]) for part in each)
+    means = Features._make([*(part.mean(dim=1) for part in parts), allowed[:, 0]])
+    _from_best(means.by_port[:, :_POOLED_FEATURES], means.allowed)
+    return means
+
+
+def _from_best(by_port: Tensor, allowed: Tensor) -> Tensor:
+    """Shifts each feature in place so that the best allowed port has 1. Returns what that port had, (B, G)."""
+    best = torch.add(by_port, (allowed[:, None] == 0).to(by_port.dtype), alpha=-_FAR).amax(dim=2)
+    by_port -= best[..., None] - 1
+    return best
+
+
+def _at_one_frequency(observations: Tensor) -> Features:
     state = _State(observations)
     inverses = _inverses(state)
     errors, determinants = _after_one_more(state.channel, inverses[:, :2])
@@ -75,8 +95,7 @@ def channel_features(observations: Tensor) -> Features:
 
     pooled = [determinants.log_().mul_(1.5), _with_best_partner(state, inverses[:, 2])]
     by_port = torch.cat([*pooled, *_over_receivers(state, by_receiver, errors)], dim=1)
-    best = torch.add(by_port, (state.allowed[:, None] == 0).to(by_port.dtype), alpha=-_FAR).amax(dim=2)
-    by_port -= best[..., None] - 1
+    best = _from_best(by_port, state.allowed)
     levels = torch.cat([best.clamp(-50, 50) / 4, level[:, 0], (1 / state.noise).log1p() / 2], dim=1)
     by_port = torch.cat([by_port, _geometry(state)], dim=1)
     return Features(by_receiver, by_port, _context(state, means, level), levels, state.allowed > 0)

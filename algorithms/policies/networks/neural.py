@@ -48,8 +48,8 @@ class NeuralActor(Actor):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__(architecture)
         shape, layout = architecture.observation_shape, architecture.layout
-        fits = len(shape) == 2 and shape[1] > POSITION.stop and (shape[1] - POSITION.stop) % PER_RECEIVER == 0
-        if not fits or layout.inputs != shape[0] or architecture.activation != "relu":
+        fits = len(shape) in (2, 3) and shape[-1] > POSITION.stop and (shape[-1] - POSITION.stop) % PER_RECEIVER == 0
+        if not fits or layout.inputs != shape[-2] or architecture.activation != "relu":
             raise ValueError(f"the network neural needs the task neural and relu, got observations of shape {shape}")
         width, *widths = architecture.hidden
         widths = widths or [width]

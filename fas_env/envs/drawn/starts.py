@@ -19,7 +19,7 @@ def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[I
     Returns:
         The ports (B, N) and any beams (B, K, N) of the start with the highest value.
     """
-    batch, _, port_count = observed.shape
+    batch, *_, port_count = observed.shape
     starts = min(grid.options.starts, port_count)
     if starts == 1:
         placement = grid.placement(observed)
@@ -29,7 +29,7 @@ def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[I
     placement = grid.placement(copies)
     first = placement.observation
     in_part = np.arange(port_count) * starts // port_count == np.arange(len(copies))[:, None] % starts
-    first[..., ALLOWED] *= in_part
+    first[..., ALLOWED] *= in_part if first.ndim == 3 else in_part[:, None]
     placement.place(actor(first))
     ports = placement.play(actor)
     beams = placement.beams(ports)

@@ -74,7 +74,7 @@ class DrawnTask(Task):
 
     def reset(self, seeds: Sequence[int]) -> Observations:
         worlds, rngs, copies = self.draw_worlds(seeds)
-        channels = np.stack([world.channels(self.grid.points) for world in worlds])
+        channels = np.stack([self.grid.channels(world) for world in worlds])
         observed = np.stack([self.grid.observed(truth, rng) for truth, rng in zip(channels, rngs, strict=True)])
         self.channels, self.observed = channels[copies], observed[copies]
         self.steps_taken, self.placement = 0, self.grid.placement(self.observed)
@@ -91,7 +91,7 @@ class DrawnTask(Task):
     def play(self, actor: Actor, seeds: Sequence[int]) -> Outcome:
         """One decision for each seed, which is the best of `starts` episodes on the observed channel."""
         self.reset(seeds)
-        size = max(_ROWS_AT_ONCE // (self.options.starts * len(self.grid.ports)), 1)
+        size = max(_ROWS_AT_ONCE // (self.options.starts * self.observed[0, ..., 0, :].size), 1)
         parts = [self.observed[first : first + size] for first in range(0, len(seeds), size)]
         return self.outcome(np.concatenate([best_of_starts(self.grid, part, actor)[0] for part in parts]))
 
@@ -110,8 +110,9 @@ class DrawnTask(Task):
         # Any other objective may give each receiver a role or a weight.
         is_plain, receivers = scenario.objective.is_plain, len(scenario.receivers)
         fewest, most = (1, scenario.antennas.count) if is_plain else (receivers, receivers)
-        if channels.ndim != 2 or channels.shape[1] != ports or not fewest <= len(channels) <= most:
-            wanted = f"1 to {most}" if is_plain else most
+        band = (scenario.band_size,) if scenario.band_size else ()
+        if not any(channels.shape == (*band, count, ports) for count in range(fewest, most + 1)):
+            wanted = "".join(f"{size} subcarriers, " for size in band) + (f"1 to {most}" if is_plain else f"{most}")
             raise InputError(f"expected channels of shape ({wanted} receivers, {ports} ports), got {channels.shape}")
         chosen, beams = best_of_starts(self.grid, channels[None], actor)
         return self.grid.points[chosen[0]], None if beams is None else beams[0]

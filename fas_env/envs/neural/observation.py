@@ -1,4 +1,4 @@
-"""The columns of an observation (P, 8 + 4 K), which has a row for each port.
+"""The columns of an observation (P, 8 + 4 K), which has a row for each port. A band has one for each subcarrier.
 
 | columns | meaning |
 | --- | --- |

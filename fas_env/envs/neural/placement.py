@@ -6,7 +6,7 @@ import numpy as np
 
 from fas_env.apertures.ports import UNPLACED, Ports
 from fas_env.arrays import Complexes, Floats, Indices
-from fas_env.channels.source import ChannelSource
+from fas_env.channels.source import ChannelSource, World
 from fas_env.envs.neural import observation as columns
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.placement import Placement, PortGrid, at_ports
@@ -15,20 +15,32 @@ from fas_env.scenario import Scenario
 from fas_env.seeds import VALIDATION
 
 _SAMPLES_FOR_ROLES = 32
+_MOST_OBSERVED_SUBCARRIERS = 64
 
 
 class NeuralGrid(PortGrid):
     """The ports, with what an observation says of them and of the receivers."""
 
-    def __init__(self, scenario: Scenario, options: EnvOptions, source: ChannelSource, fewer: int | None) -> None:
-        """With `fewer`, it keeps about that many of the ports."""
+    def __init__(self, scenario: Scenario, options: EnvOptions, source: ChannelSource, is_training: bool) -> None:
+        """A grid that `is_training` has only the `training_ports` and the `training_subcarriers`."""
         super().__init__(scenario, options)
         low, high = self.points.min(axis=0), self.points.max(axis=0)
-        if fewer:
-            self.ports = self._coarser(fewer)
+        self._kept = options.training_subcarriers if is_training and scenario.band_size else None
+        if is_training and options.training_ports:
+            self.ports = self._coarser(options.training_ports)
             self.points = self.ports.points
         self._source, self.places = source, np.zeros((3, len(self.ports)))
         self.places[: len(low)] = ((2 * self.points - low - high) / ((high - low).max() or 1)).T
+
+    @property
+    def band_shape(self) -> tuple[int, ...]:
+        """The leading axis of an observation on a band, or none."""
+        size = self.scenario.band_size
+        return (min(size, self._kept or size, _MOST_OBSERVED_SUBCARRIERS),) if size else ()
+
+    def channels(self, world: World) -> Complexes:
+        channels = super().channels(world)
+        return channels[_evenly(len(channels), self._kept)] if self._kept else channels
 
     def placement(self, observed: Complexes) -> Placement:
         return NeuralPlacement(self, observed)
@@ -39,7 +51,7 @@ class NeuralGrid(PortGrid):
         objective, count = self.scenario.objective, self.scenario.antennas.count
         rng = np.random.default_rng(VALIDATION.start)
         ports = np.array([self.ports.random_placement(rng, count) for _ in range(_SAMPLES_FOR_ROLES)])
-        channels = np.stack([self._source.draw(rng).channels(self.points) for _ in ports])
+        channels = np.stack([self.channels(self._source.draw(rng)) for _ in ports])
         roles = objective.roles(objective.scaled(at_ports(channels, ports)), self.points[ports])
         return np.stack([roles, objective.receiver_weights / objective.receiver_weights.mean()])
 
@@ -64,25 +76,36 @@ class NeuralPlacement(Placement):
     _grid: NeuralGrid
 
     def _prepare(self) -> None:
-        (batch, receivers, ports), grid = self._channels.shape, self._grid
+        grid, channels = self._grid, self._channels
+        if grid.band_shape:
+            channels = channels[:, _evenly(channels.shape[1], *grid.band_shape)]
+        *leading, receivers, ports = channels.shape
         # The ports lie along the last axis in memory, which is how the network works on them.
-        self._unplaced = np.zeros((batch, columns.column_count(receivers), ports), np.float32)
+        self._unplaced = np.zeros((*leading, columns.column_count(receivers), ports), np.float32)
         channel, roles, weights = columns.receiver_columns(columns.column_count(receivers))
-        parts = np.concatenate([self._channels.real, self._channels.imag], axis=1)
-        self._unplaced[:, channel] = parts.clip(-columns.LIMIT, columns.LIMIT)
-        self._unplaced[:, columns.POSITION] = grid.places
+        parts = np.concatenate([channels.real, channels.imag], axis=-2)
+        self._unplaced[..., channel, :] = parts.clip(-columns.LIMIT, columns.LIMIT)
+        self._unplaced[..., columns.POSITION, :] = grid.places
         if grid.scenario.objective.is_sum_rate:  # Its receivers are alike, so there may be any number of them.
-            self._unplaced[:, weights] = 1
+            self._unplaced[..., weights, :] = 1
         else:
-            self._unplaced[:, roles], self._unplaced[:, weights] = grid.roles_and_weights[..., None]
+            self._unplaced[..., roles, :], self._unplaced[..., weights, :] = grid.roles_and_weights[..., None]
 
     def _describe(self, standing: Indices, lifted_from: Indices) -> Observations:
-        described, step, count = self._unplaced.copy(), self._step, self._count
+        observations, step, count = self._unplaced.copy(), self._step, self._count
+        # A view with a band's subcarriers first, so that what follows is written to each of them.
+        described = observations.swapaxes(0, -3)
         is_last = step >= self.steps - 1
-        described[:, columns.ALLOWED] = self._allowed
-        described[:, columns.TO_COME], described[:, columns.IS_LAST] = max(count - 1 - step, 0), is_last
+        described[..., columns.ALLOWED, :] = self._allowed
+        described[..., columns.TO_COME, :], described[..., columns.IS_LAST, :] = max(count - 1 - step, 0), is_last
         rows, antennas = np.nonzero(standing != UNPLACED)
-        described[rows, columns.STANDING, standing[rows, antennas]] = 1
+        described[..., rows, columns.STANDING, standing[rows, antennas]] = 1
         following = standing[:, (step + 1) % count]
-        described[self._rows, columns.LIFTED_NEXT, following] = (following != UNPLACED) & (not is_last)
-        return described.swapaxes(1, 2)
+        described[..., self._rows, columns.LIFTED_NEXT, following] = (following != UNPLACED) & (not is_last)
+        return observations.swapaxes(-2, -1)
+
+
+def _evenly(size: int, most: int) -> Indices:
+    """The middles of equal parts of a band of `size` subcarriers, for at `most` so many parts."""
+    count = min(size, most)
+    return (2 * np.arange(count) + 1) * size // (2 * count)

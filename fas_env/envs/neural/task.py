@@ -1,5 +1,6 @@
 """The task for drawn receivers or channels with any objective."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from fas_env.envs.neural.observation import LIMIT, column_count
 from fas_env.envs.neural.placement import NeuralGrid
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.task import Actions, Observations, Step
+from fas_env.errors import InputError
 from fas_env.scenario import Scenario
 
 # One set for all objectives and apertures.
@@ -34,6 +36,7 @@ _SETTINGS = {
 _WITH_GROUPS = {"group_size": 8, "groups": 8, "updates": 2}
 # A critic needs no groups, so each episode has a draw of its own.
 _WITH_CRITIC = {"group_size": 1, "groups": 64}
+_CHEAP_SUBCARRIERS = 4
 _FEATURE_BYTES = 160  # For each port and receiver of a step, while the network makes its features.
 
 
@@ -46,20 +49,33 @@ class NeuralTask(DrawnTask):
 
     network = "neural"
     changeable_options = DrawnTask.own_options
-    own_options = changeable_options | {"training_ports"}
+    own_options = changeable_options | {"training_ports", "training_subcarriers"}
     validation_episodes = 32
 
     def __init__(self, scenario: Scenario, options: EnvOptions, trained_on: Scenario | None = None) -> None:
         super().__init__(scenario, options, trained_on)
-        self.grid = NeuralGrid(scenario, options, self.source, None if trained_on else options.training_ports)
+        if options.training_subcarriers and not self.trained_on.band_size:
+            raise InputError("training_subcarriers applies only to a band; add bandwidth_mhz, or leave it out")
+        self.grid = NeuralGrid(scenario, options, self.source, is_training=trained_on is None)
         ports, receivers = len(self.grid.ports), len(scenario.receivers)
-        self.observation_space = gym.spaces.Box(-LIMIT, LIMIT, (ports, column_count(receivers)))
+        self.observation_space = gym.spaces.Box(-LIMIT, LIMIT, (*self.grid.band_shape, ports, column_count(receivers)))
         self.action_space = gym.spaces.Discrete(ports)
-        self.episode_bytes = _FEATURE_BYTES * self.horizon * receivers * (ports + receivers)
+        self.episode_bytes = (
+            _FEATURE_BYTES * self.horizon * receivers * (ports + receivers) * math.prod(self.grid.band_shape)
+        )
 
     @classmethod
     def default_settings(cls, scenario: Scenario, options: EnvOptions, has_critic: bool) -> dict[str, Any]:
-        return _SETTINGS | (_WITH_CRITIC if has_critic else _WITH_GROUPS)
+        settings: dict[str, Any] = _SETTINGS | (_WITH_CRITIC if has_critic else _WITH_GROUPS)
+        if not scenario.band_size:
+            return settings
+        # Each subcarrier costs as much as another start, or another episode.
+        starts = max(settings["starts"] * _CHEAP_SUBCARRIERS // max(scenario.band_size, _CHEAP_SUBCARRIERS), 1)
+        return settings | {
+            "training_subcarriers": _CHEAP_SUBCARRIERS,
+            "groups": settings["groups"] // 2,
+            "starts": starts,
+        }
 
     def reset(self, seeds: Sequence[int]) -> Observations:
         self._values = np.zeros(len(seeds))
