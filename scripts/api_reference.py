@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
-PACKAGES = ("fas_env", "fas_env.plans", "algorithms.classical", "algorithms", "fas_lab")
+PACKAGES = ("fas_env", "fas_env.plans", "fas_env.channels.rays", "algorithms.classical", "algorithms", "fas_lab")
 # A class's public members. Any other may change.
 MEMBERS = {
     "ChannelSource": "draw",
@@ -18,6 +18,7 @@ MEMBERS = {
     "FloorPlan": "walls floor size_m",
     "Objective": "unit values",
     "Policy": "load on ports design place probe follow untrained",
+    "RayList": "from_arrays save",
     "Scenario": "wavelength noise_w track receiver_points source updated",
     "Task": "reset step draw_worlds assessed default_settings",
     "Tracer": "links matrix correlation paths powers",

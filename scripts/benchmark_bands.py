@@ -20,7 +20,7 @@ from fas_env.scoring import score_in
 from fas_lab.evaluation.classical import HeldOutDraws
 from fas_lab.evaluation.statistics import mean_interval
 
-BAND = {"bandwidth_mhz": 160, "subcarriers": 64}
+BAND = {"bandwidth_mhz": 160}
 SCENARIOS = {"field-response": BAND | {"channel.delay_spread_ns": 50}, "region-room": BAND}
 Method = Callable[[World], float]
 

@@ -39,10 +39,10 @@ def as_text(blocks: Sequence[Block]) -> str:
     return "\n".join(aligned(block) if isinstance(block, Table) else block.text for block in blocks).strip("\n")
 
 
-def number(value: float, decimals: int = 3, sign: str = "") -> str:
+def number(value: float, decimals: int = 3) -> str:
     """With so many `decimals`, unless an objective's scale makes that unreadable."""
-    is_ordinary = value == 0 or 0.05 <= abs(value) < 1e7
-    return f"{value:{sign}.{decimals}f}" if is_ordinary else f"{value:{sign}.{decimals}g}"
+    is_ordinary = value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e7
+    return f"{value:.{decimals}f}" if is_ordinary else f"{value:.{max(decimals, 2)}g}"
 
 
 def span(interval: Sequence[float], decimals: int = 2, sign: str = "") -> str:

@@ -39,8 +39,9 @@ def draw_curves(
 ) -> None:
     """The mean over the seeds that got as far, in a band from the worst to the best."""
     for index, (label, tables) in enumerate(curves.items()):
-        # The PPO start has no iterations of its own.
-        own = [table.filter(pc.field(over) > 0) if over == "iteration" else table for table in tables]
+        # The PPO start has no iterations of its own, and the untrained policy no sampled episodes.
+        is_shown = pc.field(column).is_valid() & (pc.field(over) >= (1 if over == "iteration" else 0))
+        own = [table.filter(is_shown) for table in tables]
         if not (seeds := [(table[over].to_numpy(), table[column].to_numpy()) for table in own if len(table)]):
             continue
         longest = max((steps for steps, _ in seeds), key=lambda steps: steps[-1])

@@ -224,7 +224,7 @@ def _add_ranking(page: Page, standings: Sequence[Standing], leaders: Sequence[Tr
 
 def _gap(best: float, reached: float) -> str:
     """As finely as the values themselves are shown."""
-    return f"{round(best - reached, 3) + 0.0:.3f}" if 0.05 <= abs(best) < 1e7 else number(best - reached)
+    return f"{round(best - reached, 3) + 0.0:.3f}" if 0.01 <= abs(best) < 1e7 else number(best - reached)
 
 
 def _interval(entry: Standing) -> str | None:
