@@ -1,5 +1,5 @@
 # The 4 x 4 link of Ma, Zhu and Zhang at 25 dB, with one end moving. It needs `--import examples/mimo_capacity.py`.
-channel: {source: FivePaths, arguments: {}}
+channel: {source: five-paths}
 objective: capacity
 frequency_ghz: 5
 speed_of_light: 3.0e+8

@@ -28,7 +28,7 @@ def agent_of(module):
     return agent
 
 
-def main(seed=0, steps=20_000, draws=500):
+def main(seed=0, steps=10_000, draws=500):
     config = SACConfig().environment("positions").env_runners(rollout_fragment_length=8).debugging(seed=seed)
     config.training(actor_lr=3e-3, critic_lr=3e-3, alpha_lr=3e-3, train_batch_size_per_learner=128)
     config.training(num_steps_sampled_before_learning_starts=100).rl_module(model_config={"fcnet_hiddens": [64, 64]})

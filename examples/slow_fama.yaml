@@ -1,5 +1,5 @@
 # Slow fluid antenna multiple access: a user picks the port with the best SIR, on a line of five wavelengths.
-# fas solve examples/slow_fama.yaml --method alternating --set ports=100 --draws 10000 --outage-below 1
+# fas solve examples/slow_fama.yaml --method alternating --set ports=100 --draws 5000 --outage-below 1
 channel: {model: jakes, snr_db: 100}  # As good as no noise.
 objective: fama
 frequency_ghz: 5

@@ -50,10 +50,10 @@ def compare(
     """Sets any policy beside the baselines of `fas evaluate`, on the same held-out draws.
 
     Args:
-        agent: A function from one observation of `env` to one action, or a `Policy`. A mapping of names to several
-            compares the first with all the others.
+        agent: A function from one observation of `env` to one action, or a `Policy`. If it has a method `reset`,
+            that is called before each episode. A mapping of names to several compares the first with all the others.
         env: One of our envs from `gymnasium.make`, in any wrappers. Its scenario and options say what is compared.
-            It is reset, and plays draw i from the seed i, so train on other seeds.
+            It plays draw i from the seed i, so train on other seeds. Afterwards it and its wrappers are as before.
         draws: How many held-out draws. The default is 500, or 1,000 with probes.
         outage_below: Adds each method's `outage`, the share of draws whose value is below this.
 
