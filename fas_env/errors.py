@@ -8,7 +8,11 @@ class InputError(ValueError):
     """Something the user gave is wrong. The message names the cause and, where there is one, the mend."""
 
 
-class StoredDataNote(UserWarning):
+class Note(UserWarning):
+    """Something that a user should hear. The command prints it as a plain line."""
+
+
+class StoredDataNote(Note):
     """Stored data opens with the meaning that it had, which new data would not have."""
 
 

@@ -56,7 +56,8 @@ class Scenario(Setting):
     @property
     def noise_w(self) -> float:
         """The noise power at a receiver, in watts, over the whole of any band. A table's `snr_db` sets it."""
-        return self.power_w * (getattr(self.channel, "noise_over_power", None) or 0) or super().noise_w
+        ratio = self.channel.noise_over_power if self.channel else None
+        return self.power_w * ratio if ratio else super().noise_w
 
     @property
     def receiver_points(self) -> Floats:

@@ -21,7 +21,7 @@ MEMBERS = {
     "RayList": "from_arrays save",
     "Scenario": "wavelength noise_w track receiver_points source updated",
     "Task": "reset step draw_worlds assessed default_settings",
-    "Tracer": "links matrix correlation paths powers",
+    "Tracer": "links matrix band correlation paths powers",
     "World": "channels",
 }
 _CONSTRUCTED = {"Outcome", "Tracer", "World"}

@@ -50,7 +50,9 @@ def measured(scenario: Scenario, algo: str, seed: int) -> list[float]:
         seconds = time.perf_counter() - started
         untrained = Policy.load(folder).untrained().design()
     # On the lattice that the training uses too, since tracing millions of placements would take minutes.
-    world = TrackLattice(scenario.track).remembering(scenario.require_fixed("random search"), len(scenario.receivers))
+    world = TrackLattice(scenario.track).remembering(
+        scenario.require_fixed("random search"), (len(scenario.receivers),)
+    )
     random = solve(scenario, "random", seed, world=world, samples=result["env_steps"])
     return [result["sum_rate"], random.sum_rate, untrained.sum_rate, result["env_steps"], seconds]
 

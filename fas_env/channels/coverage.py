@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.channels.tracing.tracer import Tracer
-from fas_env.errors import InputError
+from fas_env.errors import InputError, Note
 from fas_env.link.beamforming import link_rate
 from fas_env.scenario import Scenario
 from fas_env.siting import MIN_LINK_M
@@ -77,7 +77,7 @@ class MapGrid:
         self.x, self.y = (start + step_m * (np.arange(count) + 0.5) for start, count in zip(low, counts, strict=True))
         self._tracer = Tracer(scenario)
         for note in carrier_notes(scenario, "a radio map"):
-            warnings.warn(note, stacklevel=2)
+            warnings.warn(note, Note, stacklevel=2)
 
     def bands(self, rows_multiple: int = 1) -> Iterator[RadioMap]:
         """The map from the bottom up. Each band but the last has a multiple of `rows_multiple` rows."""

@@ -88,6 +88,11 @@ class SourceKeys(Model):
         return None
 
     @property
+    def noise_over_power(self) -> float | None:
+        """The noise power as a share of the transmit power, if it sets that in place of `noise_dbm`."""
+        return None
+
+    @property
     def default_frequency_ghz(self) -> float | None:
         """The carrier where the scenario names none."""
         return None

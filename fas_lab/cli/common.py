@@ -18,7 +18,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fas_env.errors import InputError, StoredDataNote, suggest
+from fas_env.errors import InputError, Note, suggest
 from fas_lab.cli.importing import import_flags
 
 if TYPE_CHECKING:
@@ -127,17 +127,17 @@ def print_warning(message: str) -> None:
 
 @contextlib.contextmanager
 def printing_notes() -> Iterator[None]:
-    """Prints each `StoredDataNote` of the block once, as a plain warning with no line of source."""
+    """Prints each `Note` of the block once, as a plain warning with no line of source."""
     show, seen = warnings.showwarning, set()
 
     def show_plainly(message: Warning | str, category: type[Warning], *where: Any, **options: Any) -> None:
-        if category is not StoredDataNote:
+        if not issubclass(category, Note):
             show(message, category, *where, **options)
         elif str(message) not in seen:
             seen.add(str(message))
             print_warning(str(message))
 
-    with warnings.catch_warnings(action="always", category=StoredDataNote):
+    with warnings.catch_warnings(action="always", category=Note):
         warnings.showwarning = show_plainly
         yield
 

@@ -20,6 +20,7 @@ _LABELS = {
     "antennas.region": "root of the region's area (wavelengths)",
     "antennas.region.side_wavelengths": "side of the region (wavelengths)",
     "antennas.track": "length of the track (wavelengths)",
+    "bandwidth_mhz": "bandwidth (MHz)",
     "channel.paths": "paths",
     "channel.snr_db": "SNR (dB)",
     "frequency_ghz": "frequency (GHz)",

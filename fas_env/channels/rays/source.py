@@ -93,9 +93,10 @@ class RaySource(TableSource):
 
     def draw(self, rng: np.random.Generator) -> World:
         rows = self._drawn_rows(rng) if self.is_random else self.rows
-        waves, users = self.rays.waves(rows).on_band(self.scenario.subcarrier_offsets_hz), self.rays.users
-        origin = np.array(self.rays.origin[:2])
-        return World(lambda points: waves.gains(points - origin), None if users is None else users[rows])
+        waves, users = self.rays.waves(rows), self.rays.users
+        from_zero = waves.amplitudes * np.exp(-1j * waves.wave_vectors @ np.array(self.rays.origin[:2]))
+        offsets_hz = self.scenario.subcarrier_offsets_hz
+        return replace(waves, amplitudes=from_zero).world(offsets_hz, None if users is None else users[rows])
 
     def unseen_by(self, training: ChannelSource) -> Self:
         """The held-out rows that are new to `training`. Even in a new scene, probing's prior knows the others."""

@@ -1,5 +1,6 @@
 """The task for fixed receivers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -61,8 +62,7 @@ class FixedTask(Task):
         self._world = self.source.planned().draw(np.random.default_rng(0))
         # A policy from a room that is tried on a table keeps its own actions, and takes the nearest ports.
         self._is_visiting = self.trained_on.aperture.freedom > self.aperture.freedom
-        link_budget = {"power_w": scenario.power_w, "noise_dbm": scenario.noise_dbm, "objective": scenario.objective}
-        home = self.trained_on.updated(link_budget) if self._is_visiting else scenario
+        home = _with_link_of(scenario, self.trained_on) if self._is_visiting else scenario
         self._home_aperture = home.aperture
         self.horizon = options.trajectory_length
         self.actions = ACTIONS[options.action](home, options)
@@ -150,6 +150,12 @@ class FixedTask(Task):
         observations = row[None].repeat(count, axis=0)
         observations[:, len(self._layout) : -1] = varying.clip(-_OBSERVATION_LIMIT, _OBSERVATION_LIMIT)
         return observations
+
+
+def _with_link_of(visited: Scenario, home: Scenario) -> Scenario:
+    """`home` with the power, the noise and the objective of `visited`."""
+    noise_dbm = 10 * math.log10(visited.noise_w) + 30
+    return home.updated({"power_w": visited.power_w, "noise_dbm": noise_dbm, "objective": visited.objective})
 
 
 def _has_same_places(before: Aperture, after: Aperture) -> bool:
