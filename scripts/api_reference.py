@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
-PACKAGES = ("fas_env", "fas_env.plans", "fas_env.channels.rays", "algorithms.classical", "algorithms", "fas_lab")
+PACKAGES = (
+    "fas_env",
+    "fas_env.plans",
+    "fas_env.wrappers",
+    "fas_env.channels.rays",
+    "algorithms.classical",
+    "algorithms",
+    "fas_lab",
+)
 # A class's public members. Any other may change.
 MEMBERS = {
     "ChannelSource": "draw",

@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[1]
 PUBLIC = {
     "fas_env": "ChannelSource Design DrawnTask FixedTask InputError Objective Outcome Scenario Step Task Tracer World "
     "load_scenario radio_map register_channel_source register_objective register_task score",
+    "fas_env.channels.rays": "RayList from_sionna read_rays",
+    "fas_env.wrappers": "PositionActions",
     "fas_env.plans": "FloorPlan read_plan",
     "algorithms": "A2C A2CConfig GRPO GRPOConfig PPO PPOConfig Policy TrainingError register_network",
     "algorithms.classical": "closed_form search solve wmmse_fp wmmse_gs",

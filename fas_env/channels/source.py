@@ -33,9 +33,8 @@ class World:
         if points.ndim == 2:
             return self.gains(points)
         gains = self.gains(points.reshape(-1, points.shape[-1]))
-        own = range(gains.ndim - 1)
-        spread = gains.reshape(*gains.shape[:-1], *points.shape[:-1])
-        return np.moveaxis(spread, own, [axis - gains.ndim for axis in own])
+        spread, own = gains.reshape(*gains.shape[:-1], *points.shape[:-1]), gains.ndim - 1
+        return spread.transpose(*range(own, spread.ndim - 1), *range(own), -1)
 
 
 class ChannelSource(ABC):

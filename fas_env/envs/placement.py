@@ -130,7 +130,8 @@ class Placement:
 
 def at_ports(channels: Complexes, ports: Indices) -> Complexes:
     """The columns (B, K, N) of port channels (B, K, P) that `ports` (B, N) name."""
-    return np.moveaxis(channels[np.arange(len(channels))[:, None], ..., ports], 1, -1)
+    columns = channels[np.arange(len(channels))[:, None], ..., ports]
+    return columns.transpose(0, *range(2, columns.ndim), 1)
 
 
 def ports_carried_over(before: Scenario, ports: int | None, after: Scenario) -> int | None:

@@ -33,7 +33,7 @@ class SumRate(Objective):
 
         return wmmse_beams(h, 1.0, 1.0, weights=self.weights)
 
-    def achieved(self, rates: Floats, h: Complexes, beams: Complexes) -> Floats:
+    def _achieved(self, rates: Floats, channels: Complexes, beams: Complexes) -> Floats:
         return rates.sum(axis=-1) if self.weights is None else rates @ self.receiver_weights
 
     def check(self, link: Link) -> None:
@@ -72,7 +72,7 @@ class MaxMin(Objective):
 
         return share_beams(h, balanced_shares(h)[0], 1.0, 1.0)
 
-    def achieved(self, rates: Floats, h: Complexes, beams: Complexes) -> Floats:
+    def _achieved(self, rates: Floats, channels: Complexes, beams: Complexes) -> Floats:
         return rates.min(axis=-1)
 
     @property
@@ -97,9 +97,9 @@ class Secrecy(Objective):
 
         return secrecy_beams(h, self._listens)[0]
 
-    def achieved(self, rates: Floats, h: Complexes, beams: Complexes) -> Floats:
-        overheard = (abs(h[..., self._listens, :].conj() @ beams.swapaxes(-1, -2)) ** 2).sum(axis=-2)
-        return np.maximum(rates - np.log2(1 + overheard), 0).sum(axis=-1)
+    def _achieved(self, rates: Floats, channels: Complexes, beams: Complexes) -> Floats:
+        overheard = (abs(channels[..., self._listens, :].conj() @ beams.swapaxes(-1, -2)) ** 2).sum(axis=-2)
+        return np.maximum(rates - np.log2(1 + overheard / self.link.noise_w), 0).sum(axis=-1)
 
     def check(self, link: Link) -> None:
         super().check(link)
@@ -142,8 +142,8 @@ class EnergyEfficiency(Objective):
         spent = powers.sum(axis=-1, keepdims=True)
         return share_beams(h * np.sqrt(spent)[..., None], powers / spent, 1.0, 1.0) * np.sqrt(spent)[..., None]
 
-    def achieved(self, rates: Floats, h: Complexes, beams: Complexes) -> Floats:
-        return rates.sum(axis=-1) / (self.link.power_w * total_power(beams) + self.circuit_power_w)
+    def _achieved(self, rates: Floats, channels: Complexes, beams: Complexes) -> Floats:
+        return rates.sum(axis=-1) / (total_power(beams) + self.circuit_power_w)
 
     @property
     def unit(self) -> str:

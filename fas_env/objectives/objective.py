@@ -72,8 +72,8 @@ class Objective(Model):
         """`beams` at one frequency."""
         raise InputError(f"the objective {self.name} has no beams")
 
-    def achieved(self, rates: Floats, h: Complexes, beams: Complexes) -> Floats:
-        """The values (...) of any `beams` within a budget of 1, which give the receivers these `rates` (..., K)."""
+    def _achieved(self, rates: Floats, channels: Complexes, beams: Complexes) -> Floats:
+        """The values (...) of any `beams` in √W at one frequency, whose `rates` (..., K) on `channels` are these."""
         raise InputError(f"the objective {self.name} has no beams")
 
     def check(self, link: Link) -> None:
@@ -110,7 +110,8 @@ class Objective(Model):
 
     @property
     def link(self) -> Link:
-        return self._link
+        # Read as an attribute, it would slow each env step.
+        return self.__pydantic_private__["_link"]  # type: ignore[index]
 
     def on(self, link: Link) -> Self:
         """This objective with a scenario's numbers."""
@@ -132,9 +133,10 @@ class Objective(Model):
         """The values (B,) and any rates (B, K) on true gains (B, K, N), with `beams` in √W where it has some."""
         if beams is None:
             return self.values(self.scaled(channels), positions), None
-        size = _subcarriers(channels)
-        rates = user_rates(channels, beams, self.link.noise_w / size)
-        values = self.achieved(rates, self.scaled(channels), beams / math.sqrt(self.link.power_w / size))
+        if channels.ndim > 3:
+            beams = beams * math.sqrt(_subcarriers(channels))  # At the band's power and noise, the SNR is the same.
+        rates = user_rates(channels, beams, self.link.noise_w)
+        values = self._achieved(rates, channels, beams)
         return (values, rates) if channels.ndim == 3 else (values.mean(axis=1), rates.mean(axis=1))
 
 
