@@ -31,13 +31,15 @@ def test_tables_policies_and_reports_open(sweep):
     assert set(fas_lab.read_curves(sweep)["trial"].to_pylist()) == {run.name for run in trained_runs(sweep)}
     for run in trained_runs(sweep):
         policy, row = Policy.load(run), rows[run.name]
-        if row["quick_sum_rate"] is None:
-            assert policy.design().sum_rate == pytest.approx(row["sum_rate"], abs=1e-3)
+        if row["objective"] == "sum-rate":
+            assert (row["value"], row["quick_value"]) == (row["sum_rate"], row["quick_sum_rate"])
+        if row["quick_value"] is None:
+            assert policy.design().value == pytest.approx(row["value"], abs=1e-3)
         else:
-            rate = policy.roll_out(policy.task(), range(50)).rewards.mean()
-            assert rate == pytest.approx(row["quick_sum_rate"], abs=0.05)
+            value = policy.roll_out(policy.task(), range(row["draws"] or 50)).rewards.mean()
+            assert value == pytest.approx(row["quick_value"], abs=0.05)
     page = Path(fas_lab.write_report(sweep)).read_text(encoding="utf-8")
-    assert all(f"{row['sum_rate']:.3f}" in page for row in rows.values())
+    assert all(f"{row['value']:.3f}" in page for row in rows.values())
 
 
 @pytest.mark.usefixtures("local_ray")
@@ -50,12 +52,21 @@ def test_training_goes_on_from_a_checkpoint(sweep):
         assert run.read_checkpoint()[0]
         result = complete(run, warn=warnings.append)
         assert not any("damaged" in line for line in warnings) and result["env_steps"] == expected["env_steps"]
-        assert result["sum_rate"] == pytest.approx(expected["sum_rate"], abs=0.05)
+        assert result.get("sum_rate") == pytest.approx(expected.get("sum_rate"), abs=0.05)
+        assert result["value"] == pytest.approx(expected.get("value", expected.get("sum_rate")), abs=0.05)
 
 
 def test_the_command_resumes_a_finished_sweep_without_changing_it(sweep, fas):
     before = fas_lab.read_trials(sweep)
     assert fas("sweep", "--resume", "--out", sweep, "--json").json == before
+
+
+def test_python_resumes_a_run_from_before_recipes(tmp_path):
+    run = shutil.copytree(trained_runs(STORED / "format-3")[0], tmp_path / "run")
+    stored = RunFolder.open(run)
+    (run / "result.json").unlink()
+    result = fas_lab.train(stored.scenario, run, resume=True, recipe="table", iterations=stored.settings.iterations)
+    assert result["recipe"] == "table"
 
 
 def test_a_tm_run_keeps_the_papers_sign_and_says_so(fas):

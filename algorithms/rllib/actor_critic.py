@@ -80,8 +80,9 @@ def step_offsets(rollout: Rollout, gamma: float) -> Floats:
     never_runs_out = gamma < 1 and rollout.was_cut.any()
     if not has_fixed_length or never_runs_out:
         return np.zeros(length + 1)
-    pays = rollout.rewards[:, :-1].any(axis=0)
-    if pays.any() and not pays[0]:  # Rewards begin late, so the value does not fall evenly.
+    if (
+        rollout.rewards[:, :-1].any() and not rollout.rewards[:, 0].any()
+    ):  # Rewards begin late, so the value does not fall evenly.
         values = rewards_to_go(rollout.rewards, gamma).mean(axis=0)
         return np.append(values, 0) - values[0]
     reward_per_step = rollout.rewards[:, :-1].mean()

@@ -72,7 +72,9 @@ def _check_action(action: Any, space: gym.Space[Any]) -> None:
         numbers = np.array(np.nan)
     fits = numbers.shape == space.shape and np.isfinite(numbers).all()
     if fits and isinstance(space, gym.spaces.Discrete):
-        fits = numbers == round(float(numbers)) and space.start <= numbers < space.start + space.n
+        fits = numbers == round(float(numbers)) and int(numbers) in range(
+            int(space.start), int(space.start) + int(space.n)
+        )
     if not fits:
         advice = "; of an (action, state) pair, return the first" if isinstance(action, tuple) else ""
         raise InputError(f"expected one action of {space}, got {repr(action)[:80]}{advice}")

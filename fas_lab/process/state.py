@@ -13,6 +13,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 from algorithms.overrides import overridden
 from fas_lab.process.signals import is_main_thread
@@ -100,9 +101,8 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
     """Sets environment variables for the block."""
     with contextlib.ExitStack() as undo:
         for name, value in variables.items():
-            read: Callable[[], str | None] = functools.partial(os.environ.get, name)
-            write: Callable[[str | None], None] = functools.partial(_set_variable, name)
-            undo.enter_context(overridden(f"${name}", read, write, value))
+            read: Callable[[], Any] = functools.partial(os.environ.get, name)
+            undo.enter_context(overridden(f"${name}", read, functools.partial(_set_variable, name), value))
         yield
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from fas_env.arrays import Floats
 from fas_env.envs.drawn.task import DrawnTask
 from fas_env.envs.neural.observation import LIMIT, column_count
 from fas_env.envs.neural.placement import NeuralGrid
@@ -78,7 +79,7 @@ class NeuralTask(DrawnTask):
         }
 
     def reset(self, seeds: Sequence[int]) -> Observations:
-        self._values = np.zeros(len(seeds))
+        self._values: Floats = np.zeros(len(seeds))
         return super().reset(seeds)
 
     def step(self, actions: Actions) -> Step:
