@@ -18,7 +18,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -56,6 +56,13 @@ class Case:
     objective: str
     changes: dict[str, Any] = field(default_factory=dict)
     draws: int = DRAWS
+    also_found: list[Floats] = field(default_factory=list)
+    most_long_draws: ClassVar[int] = DRAWS
+
+    @property
+    def long_draws(self) -> int:
+        """The draws of the two costly rows: the long search and the default decision."""
+        return min(self.draws, self.most_long_draws)
 
     @functools.cached_property
     def scenario(self) -> Scenario:
@@ -66,17 +73,18 @@ class Case:
         (folder := self.folder / "_".join(words)).mkdir(parents=True, exist_ok=True)
         return folder / name
 
-    def kept(self, name: str, measure: Callable[[], Any], draws: int | None = None) -> Floats:
-        """What `measure` gives, from the disk if it has run before. Its first axis is the draws."""
-        draws = draws or self.draws
-        if not (file := self.path(f"{name}.npy")).exists() or len(np.load(file)) < draws:
-            np.save(file, measure())
+    def kept(self, name: str, measure: Callable[[range], Any], draws: int | None = None) -> Floats:
+        """What `measure` gives for the first draws. It runs only for those that are not on the disk yet."""
+        draws, file = draws or self.draws, self.path(f"{name}.npy")
+        parts = [np.load(file)] if file.exists() else []
+        if (done := sum(map(len, parts))) < draws:
+            np.save(file, np.concatenate([*parts, measure(range(done, draws))]))
         return np.load(file)[:draws]
 
     def problem(self, draw: int) -> Problem:
         return Problem(self.scenario, self.scenario.source.draw(np.random.default_rng(draw)))
 
-    def solved(self, method: str) -> Floats:
+    def solved(self, method: str, draws: int | None = None) -> Floats:
         """The values (draws,) of `random`, `alternating`, `long` or `search`."""
         scenario = self.scenario
         ports, count = scenario.aperture.ports(), scenario.antennas.count
@@ -90,8 +98,7 @@ class Case:
                 return values_of(np.array([ports.random_placement(rng, count) for _ in range(20)])).mean()
             return search_on_ports(values_of, rng, LONG_EFFORT)[1][0]
 
-        draws = FEWER_DRAWS if method == "search" else self.draws
-        return self.kept(method, lambda: [value(draw) for draw in range(draws)], draws)
+        return self.kept(method, lambda seeds: [value(draw) for draw in seeds], draws)
 
     def run(self, seed: int, is_alone: bool = False, **given: Any) -> Path:
         """A finished training's folder. One that `is_alone` has a new process, so its peak memory is its own."""
@@ -109,18 +116,25 @@ class Case:
     def played(self, run: Path, starts: int | None = None, draws: int | None = None, kind: str = "policy") -> Floats:
         """The values (draws,) of a run's `policy`, `reference` or `untrained` policy here."""
 
-        def measure() -> Floats:
+        def measure(seeds: range) -> Floats:
             policy = Policy.load(run / "reference.safetensors" if kind == "reference" else run)
             policy = policy.untrained() if kind == "untrained" else policy
             policy = policy.on(self.scenario, **({"starts": starts} if starts else {}))
-            return policy.roll_out(policy.task(), range(draws or self.draws)).rewards
+            return policy.roll_out(policy.task(), seeds).rewards
 
         return self.kept(f"{run.parent.name}_{run.name}_{kind}_{starts}", measure, draws)
 
     def share(self, values: Floats) -> float:
-        """In per cent of the way from random placement to the long search, on as many draws as `values` has."""
-        low, high = (self.solved(name)[: len(values)].mean() for name in ("random", "long"))
-        return 100 * (values.mean() - low) / (high - low)
+        """In per cent of the way from random placement to the best on the ports, on the first `long_draws`."""
+        draws = min(len(values), self.long_draws)
+        best = np.max([self.solved("long", draws), *(found[:draws] for found in self.also_found)], axis=0)
+        low = self.solved("random", draws).mean()
+        return 100 * (values[:draws].mean() - low) / (best.mean() - low)
+
+    def decisions(self) -> list[Floats]:
+        """The default decisions of each seed's default training. Where one beats the long search, it is the best."""
+        self.also_found = [self.played(self.run(seed), None, self.long_draws) for seed in SEEDS]
+        return self.also_found
 
     def shares(self, by_seed: list[Floats]) -> str:
         low, middle, high = sorted(map(self.share, by_seed))
@@ -166,30 +180,21 @@ def other_cases(folder: Path, objective: str) -> dict[str, Case]:
     }
 
 
-def references(folder: Path) -> None:
-    methods = ("random", "alternating", "long", "search")
-    header("objective", *methods)
-    for case in main_cases(folder):
-        row(case.objective, *(f"{case.solved(method).mean():.3f}" for method in methods))
-
-
 def objectives(folder: Path) -> None:
-    header("objective", "untrained", "alternating", "one start", "its lead", "16 starts", "search", "training")
+    header("objective", "draws", "untrained", "alternating", "one start", "its lead", "16 starts", "search", "training")
     for case in main_cases(folder):
-        runs, alternating = (
-            [case.run(seed, case.objective == "secrecy" and not seed) for seed in SEEDS],
-            case.solved("alternating"),
-        )
-        one, full = ([case.played(run, starts) for run in runs] for starts in (1, None))
-        untrained = [case.played(run, None, FEWER_DRAWS, "untrained") for run in runs]
+        runs, alternating = [case.run(seed) for seed in SEEDS], case.solved("alternating")
+        one, full = [case.played(run, 1) for run in runs], case.decisions()
+        untrained = [case.played(run, 1, FEWER_DRAWS, "untrained") for run in runs]
         row(
             case.objective,
+            case.long_draws,
             case.shares(untrained),
             f"{case.share(alternating):.1f}",
             case.shares(one),
             lead(median_seed(one), alternating),
             case.shares(full),
-            f"{case.share(case.solved('search')):.1f}",
+            f"{case.share(case.solved('search', FEWER_DRAWS)):.1f}",
             f"{np.median([cost(run)['cpu_s'] for run in runs]):.0f} s",
         )
 
@@ -201,52 +206,55 @@ def greedy(folder: Path) -> None:
         own = median_seed([case.played(case.run(seed), starts) for seed in SEEDS])
         for passes in (2, 3):
             task = DrawnTask(case.scenario, EnvOptions(starts=starts, trajectory_length=passes))
-            rule = case.kept(
-                f"greedy_{starts}_{passes}", lambda task=task: task.play(greedy_choice, range(DRAWS)).rewards
-            )
+            rule = case.kept(f"greedy_{starts}_{passes}", lambda seeds, on=task: on.play(greedy_choice, seeds).rewards)
             row(starts, f"{own.mean():.3f}", passes, f"{rule.mean():.3f}", lead(own, rule))
 
 
-def variants(case: Case, named: dict[str, dict[str, Any]]) -> None:
-    """Each is set beside the default with one start, by the mean over the seeds on each draw."""
-    header("training", "one start", "lead over the default", "CPU time", "wall time", "peak memory")
-    default = np.mean([case.played(case.run(seed), 1) for seed in SEEDS], axis=0)
+def sweep_file(name: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """A shipped sweep's settings for all trials, without those that leave a training as it is, and its cases."""
+    sweep = yaml.safe_load((ROOT / "tune_configs" / f"neural_{name}.yaml").read_text())
+    return {key: value for key, value in sweep["set"].items() if key not in ("objective", "starts")}, sweep["cases"]
+
+
+def variants(folder: Path, named: dict[str, dict[str, Any]]) -> None:
+    """Each is set beside GRPO at the sweeps' budget, with one start, by the mean over the seeds on each draw."""
+    case, (budget, _) = Case(folder, "field-response", "secrecy"), sweep_file("group_size")
+    case.decisions()
+    header("training", "one start", "lead over GRPO", "CPU time", "wall time", "peak memory")
+    plain = np.mean([case.played(case.run(seed, not seed, **budget), 1) for seed in SEEDS], axis=0)
     for name, given in named.items():
-        is_algorithm = "algo" in given
-        runs = [case.run(seed, is_algorithm and not seed, **given) for seed in SEEDS]
-        values = [case.played(run, 1) for run in runs]
+        is_algorithm = name in ("GRPO", "PPO", "A2C")
+        runs = [case.run(seed, is_algorithm and not seed, **budget | given) for seed in SEEDS]
+        values = [case.played(run, 1, kind="reference" if name == "the PPO start alone" else "policy") for run in runs]
         times = (f"{np.median([cost(run)[key] for run in runs]):.0f} s" for key in ("cpu_s", "seconds"))
         memory = f"{cost(runs[0])['peak_gb']:.2f} GB" if is_algorithm else ""
-        row(name, case.shares(values), lead(np.mean(values, axis=0), default), *times, memory)
+        row(name, case.shares(values), lead(np.mean(values, axis=0), plain), *times, memory)
 
 
 def parts(folder: Path) -> None:
-    case = Case(folder, "field-response", "secrecy")
-    without_start = yaml.safe_load((ROOT / "tune_configs" / "neural_init_steps.yaml").read_text())["cases"][0]
-    named = {
-        "GRPO": {"algo": "grpo"},
-        "no PPO start": without_start,
+    named: dict[str, dict[str, Any]] = {
+        "GRPO": {},
+        "the PPO start alone": {},
+        "no PPO start": sweep_file("init_steps")[1][0],
         "no KL term": {"kl_coeff": 0},
         "no clip": {"clip": 1e6},
         "one update on a batch": {"updates": 1, "minibatch_size": None},
         "PPO": {"algo": "ppo"},
         "A2C": {"algo": "a2c"},
     }
-    variants(case, named)
-    row("the PPO start alone", case.shares([case.played(case.run(seed), 1, kind="reference") for seed in SEEDS]))
+    variants(folder, named)
 
 
 def sweeps(folder: Path) -> None:
     for name in ("group_size", "trajectory_length", "init_steps"):
-        sweep = yaml.safe_load((ROOT / "tune_configs" / f"neural_{name}.yaml").read_text())
-        case = Case(folder, sweep["scenario"], sweep["set"]["objective"])
-        variants(case, {f"{name} = {given[name]}": given for given in sweep["cases"]})
+        variants(folder, {f"{name} = {given[name]}": given for given in sweep_file(name)[1]})
 
 
 def transfer(folder: Path, objective: str) -> None:
     source = Case(folder, "field-response", objective)
     header(objective, "alternating", "starts", "carried over", "trained there")
     for name, case in other_cases(folder, objective).items():
+        case.decisions()
         for starts in (1, None):
             carried, there = ([case.played(each.run(seed), starts) for seed in SEEDS] for each in (source, case))
             row(
@@ -261,6 +269,7 @@ def over_time(folder: Path) -> None:
     for axes, objective in zip(figure.subplots(1, 2, sharey=True), ("max-min", "secrecy"), strict=True):
         case = Case(folder, "field-response", objective, draws=FEWER_DRAWS)
         run = case.run(0)
+        case.decisions()
         budgets = [("policy", starts) for starts in (1, 2, 4, 8, 16)] + [("alternating", n) for n in (1, 2, 4, 8)]
         budgets += [("pso", steps) for steps in (5, 15, 50)] + [("search on the ports", e) for e in (0.1, 0.3, 1)]
         measured = case.kept(f"{run.name}_times", functools.partial(_timed, case, Policy.load(run), budgets))
@@ -277,12 +286,12 @@ def over_time(folder: Path) -> None:
     figure.savefig(folder / "neural-time.png")
 
 
-def _timed(case: Case, policy: Policy, budgets: list[tuple[str, Any]]) -> Floats:
+def _timed(case: Case, policy: Policy, budgets: list[tuple[str, Any]], seeds: range) -> Floats:
     """Seconds and value (draws, budgets, 2). The first draw runs twice, to warm up."""
     ports, count = case.scenario.aperture.ports(), case.scenario.antennas.count
     policies = {size: policy.on(case.scenario, starts=size) for method, size in budgets if method == "policy"}
-    measured = np.empty((case.draws, len(budgets), 2))
-    for draw in (0, *range(case.draws)):
+    measured = np.empty((seeds.stop, len(budgets), 2))
+    for draw in (seeds.start, *seeds):
         problem, rng = case.problem(draw), np.random.default_rng([0, draw, 1])
         values_of, channels = PortValues(problem, ports), problem.world.channels(ports.points)
         for index, (method, size) in enumerate(budgets):
@@ -297,11 +306,10 @@ def _timed(case: Case, policy: Policy, budgets: list[tuple[str, Any]]) -> Floats
             else:
                 positions = ports.points[search_on_ports(values_of, rng, size)[0][0]]
             measured[draw, index] = time.process_time() - started, problem.values(positions)
-    return measured
+    return measured[seeds.start :]
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    "references": references,
     "objectives": objectives,
     "greedy": greedy,
     "parts": parts,
@@ -315,7 +323,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    parser.add_argument("--long-draws", type=int, default=DRAWS, help="for the long search and the default decision")
     arguments = parser.parse_args()
+    Case.most_long_draws = arguments.long_draws
     torch.set_num_threads(1)
     for example in ("isac", "pinching"):
         runpy.run_path(str(ROOT / "examples" / f"{example}.py"))
