@@ -2,7 +2,7 @@
 
     python scripts/benchmark_neural.py runs/neural [PART ...]
 
-All parts take about two hours on one core. Every training and every row of values is kept in the folder, so nothing
+All parts take about two hours on one core, on Linux. Every training and every row of values is kept in the folder, so nothing
 runs twice, and several processes may work on different parts. Times are CPU time on one thread.
 """
 
@@ -12,7 +12,7 @@ import hashlib
 import importlib
 import json
 import multiprocessing
-import resource
+import re
 import runpy
 import time
 from collections.abc import Callable
@@ -147,7 +147,8 @@ def train(scenario: Scenario, run: Path, given: dict[str, Any]) -> None:
     torch.optim.Adam([torch.zeros(1, requires_grad=True)])  # So does the first optimiser.
     started = time.process_time()
     fas_lab.train(scenario, run, resume=run.exists(), **given)
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # `getrusage` would give the parent's peak, if that is higher.
+    peak_gb = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
     (run / "cost.json").write_text(json.dumps({"cpu_s": time.process_time() - started, "peak_gb": peak_gb}))
 
 
