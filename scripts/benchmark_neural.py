@@ -2,7 +2,7 @@
 
     python scripts/benchmark_neural.py runs/neural [PART ...]
 
-All parts take about two hours on one core, on Linux. Every training and every row of values is kept in the folder, so nothing
+All parts take two hours on one core, on Linux. Every training and row of values is kept in the folder, so nothing
 runs twice, and several processes may work on different parts. Times are CPU time on one thread.
 """
 
@@ -280,8 +280,9 @@ def over_time(folder: Path) -> None:
             axes.semilogx(*zip(*points, strict=True), marker="o", label=method)
             row(objective, method, ", ".join(f"{ms:.0f}: {share:.1f}" for ms, share in points))
         axes.set(title=objective, xlabel="CPU time of a decision (ms)", ylim=(70, 101))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.grid(alpha=0.3, which="both")
+        axes.set_xticks([20, 50, 100, 200], ["20", "50", "100", "200"])
+        axes.minorticks_off()
+        axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("share of the way to the long search (%)")
     figure.axes[0].legend(frameon=False)
     figure.savefig(folder / "neural-time.png")
