@@ -8,8 +8,11 @@ import pytest
 
 import fas_lab
 from algorithms import Policy
+from fas_env import load_scenario
+from fas_lab.evaluation.classical import HeldOutDraws
 from fas_lab.runs.folder import RunFolder
 from fas_lab.runs.train import complete
+from fas_lab.sweeps.classical import ClassicalSettings
 
 STORED = Path(__file__).with_name("stored")
 pytestmark = pytest.mark.filterwarnings("ignore:this TM scenario")
@@ -40,6 +43,13 @@ def test_tables_policies_and_reports_open(sweep):
             assert value == pytest.approx(row["quick_value"], abs=0.05)
     page = Path(fas_lab.write_report(sweep)).read_text(encoding="utf-8")
     assert all(f"{row['value']:.3f}" in page for row in rows.values())
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("format-4/trials/0[12]-*/run.json")), ids=["band table", "rays"])
+def test_stored_channels_give_the_stored_values(file):
+    run, result = json.loads(file.read_text()), json.loads(file.with_name("result.json").read_text())
+    draws, method = HeldOutDraws(load_scenario(run["scenario"])), ClassicalSettings.among(run["settings"]).method
+    assert draws.statistics(method, 0, range(result["draws"]))["value"] == pytest.approx(result["value"], abs=1e-3)
 
 
 @pytest.mark.usefixtures("local_ray")
