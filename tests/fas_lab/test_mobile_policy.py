@@ -81,7 +81,7 @@ def test_port_channels_in_give_the_envs_design_out(run, fas):
     assert positions == pytest.approx(expected.positions)
     assert score(paper, positions, beams).sum_rate == pytest.approx(expected.sum_rate)
     assert np.isfinite(policy.place(np.zeros((2, 151)))[1]).all()
-    for bad, words in [(np.ones((151, 2)), "shape"), (np.full((2, 151), np.nan), "NaN")]:
+    for bad, words in [(np.full((151, 2), 1j), "shape"), (np.full((2, 151), np.nan), "NaN")]:
         with pytest.raises(InputError, match=words):
             policy.place(bad)
 
@@ -89,7 +89,7 @@ def test_port_channels_in_give_the_envs_design_out(run, fas):
 def test_a_policy_runs_without_ray(run):
     code = (
         "import sys, numpy; from algorithms import Policy; policy = Policy.load(sys.argv[1]);"
-        "print(policy.place(numpy.random.rand(2, len(policy.ports)))[0].shape, 'ray' in sys.modules)"
+        "print(policy.place(1j * numpy.random.rand(2, len(policy.ports)))[0].shape, 'ray' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code, run], text=True).strip() == "(2, 2) False"
 

@@ -60,7 +60,7 @@ def test_the_summary_sets_the_policy_beside_the_classical_methods(trained, fas):
 def test_evaluate_repeats_the_result(trained, fas):
     folder, result = trained
     assert fas("evaluate", folder, "--json").json == {
-        key: result[key] for key in ("sum_rate", "rates", "positions", "beams")
+        key: result[key] for key in ("objective", "unit", "value", "sum_rate", "rates", "positions", "beams")
     }
     assert fas("evaluate", folder / "reference.safetensors", "--json").json["sum_rate"] == result["reference_sum_rate"]
     assert fas("evaluate", folder, "--set", "power_w=0.5", "--json").json["sum_rate"] == pytest.approx(

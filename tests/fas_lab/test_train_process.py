@@ -80,7 +80,7 @@ def test_interrupted_twice_it_ends_as_an_unbroken_run_and_keeps_to_itself(fas_pa
         if ending == signal.SIGINT:
             wait_for(lambda: all(map(is_gone, family)))  # noqa: B023
             assert process.returncode == 130
-            assert [line for line in errors.splitlines() if "bps/Hz" not in line] == [
+            assert [line for line in errors.splitlines() if "bps/Hz" not in line and "Recipe: " not in line] == [
                 f"Training in {run}",
                 f"Stopped. Go on with: fas train --resume --out {run}",
             ]

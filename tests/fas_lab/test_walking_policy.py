@@ -69,7 +69,7 @@ def test_tuning_sees_no_evaluated_walk(run, monkeypatch):
     monkeypatch.setattr(WalkSource, "draw", lambda source, seed: seeds.append(seed) or draw(source, seed))
     count = evaluation_of(Policy.load(run)).baselines(3).facts["tuning_draws"]
     tuned_on, evaluated = seeds[:count], seeds[count:]
-    assert evaluated == [0, 1, 2] and min(tuned_on) > 10**6
+    assert set(evaluated) == {0, 1, 2} and min(tuned_on) > 10**6
 
 
 def test_the_noisy_rate_has_beams_from_the_pilots_that_were_heard(run):

@@ -240,7 +240,7 @@ def test_a_drawn_room_moves_its_floor_and_ceiling():
         ({"room.height_m": 2.5, "receiver_height_m": -1}, "receiver_height_m: .*outside the room"),
         ({"room.height_m": 2.5, "receivers.1": [2, 2, 3]}, r"receivers\[1\]: .*outside the room"),
         ({"room.floor.material": "concrete"}, "room.floor: .*room.height_m"),
-        ({"room.height_m": 3, "room.floor.material": "floorboard"}, "room.floor: .*50 to 100 GHz"),
+        ({"room.height_m": 3, "room.floor.material": "floorboard"}, "room.floor: .*50 to 450 GHz"),
         ({"room.height_m": 3, "room.permittivity": [2, 3, 4, 5]}, "room.floor: .*needs its own"),
         ({"antennas.downtilt_deg": 10}, "antennas.downtilt_deg: an isotropic"),
         ({"receiver_pattern": "dipole", "receiver_azimuth_deg": 10}, "receiver_azimuth_deg: an upright dipole"),

@@ -12,6 +12,7 @@ import time
 import warnings
 from pathlib import Path
 
+import gymnasium
 import matplotlib
 import numpy as np
 import pytest
@@ -59,6 +60,7 @@ def test_no_public_call_changes_the_callers_state(tmp_path, monkeypatch):
         "read_trials": lambda: fas_lab.read_trials("sweep-10:30"),
         "read_curves": lambda: fas_lab.read_curves("~/sweep-10:30"),
         "write_report": lambda: fas_lab.write_report("~/run-10:30", "~/page-10:30.html"),
+        "compare": lambda: fas_lab.compare(lambda _: 0, gymnasium.make("MobileFAS-v0", scenario="jakes"), 2),
     }
     assert {*calls, "ray_session"} == {name for name in fas_lab.__all__ if getattr(fas_lab, name)}
     # Ray sets its own loggers up when it is imported.

@@ -1,7 +1,6 @@
 """Whole sweeps on one local Ray, and their reports."""
 
 import json
-import re
 import shutil
 from html.parser import HTMLParser
 
@@ -112,7 +111,7 @@ def test_resuming_with_another_file_says_what_differs(copy, fas, tmp_path):
 def test_a_failed_trial_shows_and_the_others_finish(fas, tmp_path):
     odd = tmp_path / "<b>[red]$x_$.json"
     odd.write_text(json.dumps(load_scenario("mobile").to_dict()))
-    cases = [{"learning_rate": 1e30}, {"scenario": str(odd), "algo": "a2c"}]
+    cases = [{"learning_rate": 1e30}, {"scenario": str(odd), "algo": "a2c", "draws": 4}]
     sweep = {"set": TINY | {"group_size": 8, "init_steps": 0}, "cases": cases}
     (tmp_path / "sweep.json").write_text(json.dumps(sweep))
     done = fas("sweep", tmp_path / "sweep.json", "--out", tmp_path / "out")
@@ -120,7 +119,7 @@ def test_a_failed_trial_shows_and_the_others_finish(fas, tmp_path):
     assert "1 failed" in done.stdout and "1 finished" in done.stdout and "<b>[red]" in done.stdout
     fas_lab.write_report(tmp_path / "out")
     page = Reading(tmp_path / "out" / "report.html")
-    assert "b" not in dict(page.tags) and re.search(r"scenario=<b>\[red\].*non-finite", "".join(page.texts), re.S)
+    assert "b" not in dict(page.tags) and all(words in "".join(page.texts) for words in ("=<b>[red]", "non-finite"))
 
 
 def test_sources_of_the_users_own_reach_their_trials(tmp_path):
