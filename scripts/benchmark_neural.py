@@ -200,6 +200,10 @@ def objectives(folder: Path) -> None:
         )
 
 
+def _by_rule(task: DrawnTask, seeds: range) -> Floats:
+    return task.play(greedy_choice, seeds).rewards
+
+
 def greedy(folder: Path) -> None:
     case = Case(folder, "field-response", "sum-rate")
     header("starts", "policy", "the rule's passes", "rule", "the policy's lead")
@@ -207,7 +211,7 @@ def greedy(folder: Path) -> None:
         own = median_seed([case.played(case.run(seed), starts) for seed in SEEDS])
         for passes in (2, 3):
             task = DrawnTask(case.scenario, EnvOptions(starts=starts, trajectory_length=passes))
-            rule = case.kept(f"greedy_{starts}_{passes}", lambda seeds, on=task: on.play(greedy_choice, seeds).rewards)
+            rule = case.kept(f"greedy_{starts}_{passes}", functools.partial(_by_rule, task))
             row(starts, f"{own.mean():.3f}", passes, f"{rule.mean():.3f}", lead(own, rule))
 
 
@@ -271,7 +275,8 @@ def over_time(folder: Path) -> None:
         case = Case(folder, "field-response", objective, draws=FEWER_DRAWS)
         run = case.run(0)
         case.decisions()
-        budgets = [("policy", starts) for starts in (1, 2, 4, 8, 16)] + [("alternating", n) for n in (1, 2, 4, 8)]
+        budgets: list[tuple[str, Any]] = [("policy", starts) for starts in (1, 2, 4, 8, 16)]
+        budgets += [("alternating", starts) for starts in (1, 2, 4, 8)]
         budgets += [("pso", steps) for steps in (5, 15, 50)] + [("search on the ports", e) for e in (0.1, 0.3, 1)]
         measured = case.kept(f"{run.name}_times", functools.partial(_timed, case, Policy.load(run), budgets))
         for method in dict(budgets):
