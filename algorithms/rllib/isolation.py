@@ -88,8 +88,7 @@ class Isolation:
         with contextlib.ExitStack() as undo:
             self._is_active = True
             undo.callback(setattr, self, "_is_active", False)
-            if (callers := _swap_threads(self._threads)) != self._threads:
-                undo.callback(_swap_threads, callers)
+            undo.enter_context(torch_threads(self._threads))
             if _SET_BY_OPTIMISERS not in os.environ:
                 undo.callback(os.environ.pop, _SET_BY_OPTIMISERS, None)
             swaps = self._own is not None and _is_main_thread()
@@ -126,6 +125,16 @@ def seeded(config: Any) -> Iterator[Any]:
     unseeded.seed = None
     with OwnGenerator(config.seed):
         yield unseeded
+
+
+@contextlib.contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """In the block, torch does this thread's work on `count` threads."""
+    callers = _swap_threads(count)
+    try:
+        yield
+    finally:
+        _swap_threads(callers)
 
 
 def _is_main_thread() -> bool:

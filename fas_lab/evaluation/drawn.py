@@ -63,10 +63,11 @@ class DrawnEvaluation(DrawsEvaluation):
     def notes(self, compared: Mapping[str, Any]) -> list[Text]:
         rule, (_, *others) = compared["best_rule"], super().notes(compared)
         notes = [self.verdict(compared, rule, "the greedy rule" if rule == "greedy" else "one run of alternating")]
+        rival = "the rule" if rule == "greedy" else rule
         if (closed := compared["gap_closed_from_compact"]) is not None:
             by_rule = compared["baselines"][rule]["gap_closed_from_compact"]
             notes.append(
-                Text(f"From the compact array to search, the policy closes {closed:.1%} and the rule {by_rule:.1%}.")
+                Text(f"From the compact array to search, the policy closes {closed:.1%} and {rival} {by_rule:.1%}.")
             )
         if rule != "greedy":
             notes.append(Text("The greedy rule is left out: it assumes the plain sum-rate, with every user served."))

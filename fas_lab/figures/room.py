@@ -22,6 +22,7 @@ def draw_room(axes: Axes, walls: Floats, floor: shapely.Geometry, colour: str = 
     width = 2.0 if len(walls) < 40 else 0.9
     axes.add_collection(LineCollection(list(walls), colors=WALL, linewidths=width, capstyle="round", zorder=3))
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    axes.locator_params(axis="x", nbins=6)  # A small region's labels are long, and would touch.
     axes.margins(0.03)
     axes.autoscale_view()
     axes.ticklabel_format(useOffset=False, style="plain")

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from algorithms.configure import algorithm_config, has_whole_curve
 from algorithms.policies.policy import POLICY_FILE, Policy
+from algorithms.rllib.isolation import torch_threads
 from fas_env.envs.registry import TASKS
 from fas_env.scoring import score
 from fas_lab.evaluation.registry import evaluation_of
@@ -109,6 +110,7 @@ class Training:
     def policy(self) -> Policy:
         return Policy(self.run.scenario, self.run.settings, self.algorithm.actor_weights())
 
+    @torch_threads(1)  # As in `fas evaluate`. On a busy machine, more threads wait for each other.
     def finish(self) -> dict[str, Any]:
         """Saves everything and writes the result, which marks the run as finished."""
         self.save()
