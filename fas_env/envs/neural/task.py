@@ -38,6 +38,7 @@ _WITH_GROUPS = {"group_size": 8, "groups": 8, "updates": 2}
 # A critic needs no groups, so each episode has a draw of its own.
 _WITH_CRITIC = {"group_size": 1, "groups": 64}
 _CHEAP_SUBCARRIERS = 4
+_STARTS_TIMES_SUBCARRIERS = 128
 _FEATURE_BYTES = 160  # For each port and receiver of a step, while the network makes its features.
 
 
@@ -71,7 +72,7 @@ class NeuralTask(DrawnTask):
         if not scenario.band_size:
             return settings
         # Each subcarrier costs as much as another start, or another episode.
-        starts = max(settings["starts"] * _CHEAP_SUBCARRIERS // max(scenario.band_size, _CHEAP_SUBCARRIERS), 1)
+        starts = min(max(_STARTS_TIMES_SUBCARRIERS // scenario.band_size, 1), settings["starts"])
         return settings | {
             "training_subcarriers": _CHEAP_SUBCARRIERS,
             "groups": settings["groups"] // 2,
