@@ -126,7 +126,7 @@ def test_units_and_packing_in_attributes_and_names(h, ports, read, tmp_path):
         ("archive/data.pkl", "PyTorch.*torch.load"),
         (b"CDF\x02\0\0\0\0", "NetCDF.*xarray"),
         (pickle.dumps([1]), "pickle"),
-        (gzip.compress(b"x,y"), "gzip.*unpack"),
+        (gzip.compress(b"x,y", mtime=0), "gzip.*unpack"),
         (b"# Created by Octave 9.2.0\n# name: h\n", "Octave.*-v7"),
         (b"! a sweep\n# GHz S MA R 50\n1 0.5 20\n", "Touchstone"),
     ],
