@@ -15,15 +15,6 @@ import pytest
 FAS = str(Path(sys.executable).with_name("fas"))
 
 
-def pytest_collection_modifyitems(items):
-    """The files that start clusters and commands go first, so that the quick ones even out the processes' ends."""
-
-    def is_quick(item):
-        return not {"fas_lab", "test_docs.py"} & set(item.nodeid.split("::")[0].split("/"))
-
-    items.sort(key=is_quick)
-
-
 @pytest.fixture(scope="module")
 def local_ray():
     """One local Ray for a test module. Logical CPUs and a logical GPU let placements be tested anywhere."""
