@@ -13,6 +13,7 @@ from fas_env.channels.source import World
 from fas_env.envs.measured import measured_channels
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.placement import PortGrid, enough_ports, ports_carried_over
+from fas_env.envs.probing.defaults import SETTINGS
 from fas_env.envs.probing.draws import Draws
 from fas_env.envs.probing.episode import Episodes
 from fas_env.envs.probing.features import Feature
@@ -25,21 +26,6 @@ from fas_env.scenario import Scenario
 Measure = Callable[[Indices], ArrayLike]
 """Moves antennas to the ports of these indices (n,), and gives the complex channel (K, n) that they hear there."""
 
-_SETTINGS = {
-    "iterations": 250,
-    "group_size": 8,
-    "groups": 16,
-    "init_steps": 0,
-    "updates": 1,
-    "minibatch_size": 512,
-    "hidden": (16,),
-    "learning_rate": 3e-2,
-    "final_lr_ratio": 0.2,
-    "clip": 0.2,
-    "kl_coeff": 0.0,
-    "entropy_coeff": 0.0,
-    "sharpness": 0.0,
-}
 _FEW_PORTS, _MOST_PORTS_OF_REGION = 64, 200
 _BATCH_BYTES = 300_000_000
 
@@ -103,7 +89,7 @@ class ProbingTask(Task):
 
     @classmethod
     def default_settings(cls, scenario: Scenario, options: EnvOptions, has_critic: bool) -> dict[str, Any]:
-        return _SETTINGS
+        return SETTINGS
 
     @classmethod
     def carried_over(cls, before: Scenario, options: EnvOptions, after: Scenario) -> dict[str, Any]:
