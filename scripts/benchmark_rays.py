@@ -11,7 +11,7 @@ from fas_env.channels.estimators.gaussian_process import diffuse_kernel, gaussia
 from fas_env.channels.plane_waves import complex_normal
 from fas_env.channels.rays.export import traced_rays
 from fas_env.channels.rays.validity import curvature_errors
-from fas_env.envs.probing.knowledge import Knowledge
+from fas_env.envs.probing.knowledge import PriorKnowledge
 
 RECEIVERS = 200
 PORTS, PROBES, NOISE, DRAWS = 41, 4, 0.01, 1000
@@ -51,7 +51,7 @@ def estimates(room: Scenario, origin: tuple[float, float]) -> list[str]:
     true /= np.sqrt(np.mean(abs(true) ** 2, axis=-1, keepdims=True))
     ports = np.argsort(rng.random((DRAWS, len(points))))[:, :PROBES]
     heard = np.take_along_axis(true, ports[:, None], axis=-1) + NOISE**0.5 * complex_normal(rng, (DRAWS, 1, PROBES))
-    estimators = [Knowledge(scenario, scenario, points, PROBES, NOISE).prior.mixture]
+    estimators = [PriorKnowledge(scenario, scenario, points, PROBES, NOISE).prior.mixture]
     estimators += [gaussian_process(diffuse_kernel(points, rays.wavelength, flat), NOISE) for flat in (True, False)]
     ours, *generic = (squared_errors(each.estimate(ports, heard).mean, true).mean() for each in estimators)
     return [f"{10 * np.log10(error):.1f} dB" for error in (ours, min(generic))]

@@ -26,7 +26,7 @@ _recent_priors: deque[tuple[object, Prior]] = deque(maxlen=2)
 """A training or an evaluation makes several tasks for one scenario, and a prior takes seconds to build."""
 
 
-class Knowledge:
+class PriorKnowledge:
     """Making one is cheap. The prior is built when it is first needed.
 
     Attributes:
@@ -101,6 +101,9 @@ class Knowledge:
         seeds = seeds[: math.ceil(count / len(self.scenario.receivers))]
         worlds = (self._source.draw(np.random.default_rng(seed)) for seed in seeds)
         return np.concatenate([world.channels(self._points) for world in worlds])[:count]
+
+
+Knowledge = PriorKnowledge
 
 
 def is_table(scenario: Scenario) -> bool:

@@ -11,7 +11,7 @@ from fas_env.channels.plane_waves import complex_normal
 from fas_env.channels.rays import read_rays
 from fas_env.channels.rays.export import traced_rays
 from fas_env.channels.rays.validity import curvature_errors
-from fas_env.envs.probing.knowledge import Knowledge
+from fas_env.envs.probing.knowledge import PriorKnowledge
 
 PILOTS = {"probes": 8, "snr_db": 20}
 
@@ -143,7 +143,7 @@ def test_the_prior_beats_a_gaussian_process_on_held_out_rows(scenario_of):
     ours, *generic = (
         squared_errors(estimator.estimate(ports, heard).mean, true).mean()
         for estimator in [
-            Knowledge(scenario, scenario, points, 8, 0.01).prior.mixture,
+            PriorKnowledge(scenario, scenario, points, 8, 0.01).prior.mixture,
             *(gaussian_process(diffuse_kernel(points, rays.wavelength, flat), 0.01) for flat in (True, False)),
         ]
     )
@@ -155,7 +155,7 @@ def test_the_rows_to_be_found_do_not_enter_the_prior(arrays, scenario_of, keys):
     def known_after_turning(row):
         azimuths = arrays["azimuth_deg"] + 50 * (np.arange(40) == row)[:, None]
         scenario = scenario_of(arrays | {"azimuth_deg": azimuths}, pilots=PILOTS, **keys)
-        knowledge = Knowledge(scenario, scenario, scenario.aperture.ports(21).points, 8, 0.01)
+        knowledge = PriorKnowledge(scenario, scenario, scenario.aperture.ports(21).points, 8, 0.01)
         return np.r_[knowledge.prior.mixture.before_probes(2).covariance.ravel(), knowledge.channels(50).ravel()]
 
     assert np.array_equal(known_after_turning(0), known_after_turning(1))

@@ -9,7 +9,7 @@ import pytest
 
 from fas_env import InputError, Scenario, load_scenario
 from fas_env.channels.tables.writing import table_bytes
-from fas_env.envs.probing.knowledge import Knowledge
+from fas_env.envs.probing.knowledge import PriorKnowledge
 from fas_env.errors import StoredDataNote
 
 RNG = np.random.default_rng(0)
@@ -126,7 +126,7 @@ def test_the_probing_prior_is_fitted_to_trained_receivers_only(monkeypatch):
     monkeypatch.setattr("fas_env.channels.estimators.fitted.fitted_prior", lambda examples, *_: examples)
     trained, saved_again = scenario(), scenario({"h": H[::-1], "users": PLACES[WHO[::-1]]})
     for each in trained, saved_again:
-        knowledge = Knowledge(each, trained, PORTS, 4, 0.01)
+        knowledge = PriorKnowledge(each, trained, PORTS, 4, 0.01)
         assert set(knowledge._build_prior()[:, 0]) == set(H[trained.source.rows, 0])
         assert not np.isin(knowledge.channels(50)[..., 0], H[trained.source.held_out, 0]).any()
     assert np.array_equal(scenario(receivers=[{"row": 3}]).source.rows_of_others, np.arange(8, 80))
