@@ -1,4 +1,4 @@
-"""Measures the neural policy, for docs/neural.md.
+"""Measures the neural policy, for docs/results/neural.md.
 
     python scripts/benchmark_neural.py runs/neural [PART ...]
 

@@ -1,4 +1,4 @@
-"""The examples give figures that were found without this code. docs/objectives.md has the long runs."""
+"""The examples give figures that were found without this code. docs/results/objectives.md has the long runs."""
 
 import runpy
 from pathlib import Path
