@@ -98,7 +98,10 @@ class GRPOConfig(OnPolicyConfig):
             spec.module_class = None  # PPO's default is the same actor with a critic.
         config.rl_module(rl_module_spec=spec, model_config=self._model_config)
         config.environment(self.env, env_config=self.env_config).env_runners(env_runner_cls=self.env_runner_cls)
-        config.learners(num_cpus_per_learner=self.num_cpus_per_learner)
+        gpus = 0 if self.num_learners else self.num_gpus_per_learner
+        config.learners(
+            num_cpus_per_learner=self.num_cpus_per_learner, num_gpus_per_learner=gpus, local_gpu_idx=self.local_gpu_idx
+        )
         config.debugging(seed=self.seed, log_level=self.log_level, log_sys_usage=False)
         return config
 

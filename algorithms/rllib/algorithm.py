@@ -120,7 +120,7 @@ class OnPolicyAlgorithm(Algorithm):
             self.eval_env_runner_group = groups.RunnerGroup(self, self.evaluation_config)
         self.spaces = self.env_runner_group.get_spaces()
         self.learner_group = groups.learner_group(config, self.spaces)
-        self._shares_module = self.learner_group.is_local and not config.num_gpus_per_learner
+        self._shares_module = self.learner_group.is_local
         if self._shares_module:
             self.env_runner.module = self.on_learners(lambda learner: learner.policy)
         self._pull_weights()

@@ -17,6 +17,7 @@ from torch import Tensor, nn
 
 from algorithms.policies.distribution import ActionDistribution
 from algorithms.policies.networks import Weights, load_weights, weights_of
+from algorithms.rllib.adam import FusedAdam
 from algorithms.rllib.distribution import ActionForm
 from algorithms.rllib.module import Batch, action_form, actor_of, forward_options, with_features
 
@@ -85,8 +86,7 @@ class ArrayLearner(TorchLearner):
         # The Gaussians' standard deviations have a learning rate of their own.
         spread = dict(self.policy.named_parameters()).get("actor.spread")
         groups = [[p for p in self._trained if p is spread], [p for p in self._trained if p is not spread]]
-        betas = (float(self.config.momentum), 0.999)
-        optimizer = torch.optim.Adam([{"params": group} for group in groups], betas=betas, fused=True)
+        optimizer = FusedAdam(groups, float(self.config.momentum))
         self.register_optimizer(module_id=module_id, optimizer=optimizer, params=self._trained)
 
     def update(self, *, training_data: TrainingData, timesteps: UpdatePlan, **kwargs: object) -> dict[str, float]:
@@ -178,15 +178,10 @@ class ArrayLearner(TorchLearner):
     def load_snapshot(self, snapshot: StateDict) -> None:
         """Goes back to what `snapshot()` gave."""
         load_weights(self.policy, snapshot["weights"])
-        optimizer = self.get_optimizer()
-        name_of = {parameter: name for name, parameter in self.policy.named_parameters()}
-        names = [name_of[parameter] for group in optimizer.param_groups for parameter in group["params"]]
-        moments = {
-            index: {key: torch.tensor(value) for key, value in snapshot["optimizer"][name].items()}
-            for index, name in enumerate(names)
-            if name in snapshot["optimizer"]
-        }
-        optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+        state, parameters = self.get_optimizer().state, dict(self.policy.named_parameters())
+        state.clear()
+        for name, moments in snapshot["optimizer"].items():
+            state[parameters[name]] = {key: torch.tensor(value, device=self.device) for key, value in moments.items()}
 
 
 def learner_threads(config: AlgorithmConfig) -> int:
