@@ -12,3 +12,8 @@ def choose_device(gpus: float) -> torch.device:
     if gpus:
         warnings.warn("a GPU was reserved, but this torch build sees none; using the CPU", stacklevel=2)
     return torch.device("cpu")
+
+
+def device_of(module: torch.nn.Module) -> torch.device:
+    """Where the module's weights are."""
+    return next(module.parameters(), torch.empty(0)).device

@@ -18,6 +18,7 @@ from torch import Tensor, nn
 from algorithms.policies.distribution import ActionLayout
 from algorithms.policies.networks import Architecture
 from algorithms.rllib import released
+from algorithms.rllib.devices import device_of
 from algorithms.rllib.distribution import ActionForm
 
 Batch = dict[str, Tensor]
@@ -98,10 +99,18 @@ def _features(batch: Batch) -> list[Tensor]:
 
 def with_features(module: TorchRLModule, batch: Batch) -> Batch:
     """The batch with the actor's `features` in place of the observations, if it has any."""
-    if type(module) not in BUILT_IN_MODULES or not (features := module.actor.features(_observations(batch))):
-        return batch
-    named = {f"{_FEATURES}{index}": feature for index, feature in enumerate(features)}
-    return batch | named | {Columns.OBS: batch[Columns.OBS][:, :0]}
+    return features_for_observations(batch if _features(batch) else batch | features_of(module, _observations(batch)))
+
+
+def features_of(module: TorchRLModule, observations: Tensor) -> Batch:
+    """The actor's `features`, as columns of a batch."""
+    features = module.actor.features(observations) if type(module) in BUILT_IN_MODULES else ()
+    return {f"{_FEATURES}{index}": feature for index, feature in enumerate(features)}
+
+
+def features_for_observations(batch: Batch) -> Batch:
+    """The batch with empty observations, if it has features that stand for them."""
+    return batch | {Columns.OBS: batch[Columns.OBS][:, :0]} if _features(batch) else batch
 
 
 def action_form(module: TorchRLModule) -> ActionForm:
@@ -132,7 +141,8 @@ def check_module(module: TorchRLModule) -> None:
         if not isinstance(kind, ActionForm) and not _is_stock(kind):
             stock = ", ".join(stock.__name__ for stock in _STOCK_DISTRIBUTIONS)
             raise ValueError(f"{name}'s action distribution {kind} is not supported; use one of {stock}")
-    output = module.forward_exploration({Columns.OBS: torch.zeros(2, *module.observation_space.shape)})
+    observations = torch.zeros(2, *module.observation_space.shape, device=device_of(module))
+    output = module.forward_exploration({Columns.OBS: observations})
     expected = (2, action_form(module).layout.inputs)
     inputs = output.get(Columns.ACTION_DIST_INPUTS)
     if Columns.ACTIONS in output or inputs is None or inputs.shape != expected:

@@ -13,6 +13,7 @@ from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core import COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.apis import ValueFunctionAPI
+from ray.rllib.core.rl_module.torch import TorchRLModule
 from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
@@ -20,13 +21,14 @@ from ray.rllib.utils.typing import StateDict
 
 from algorithms.errors import TrainingError
 from algorithms.policies.networks import weights_of
-from algorithms.rllib.devices import choose_device
+from algorithms.rllib.devices import choose_device, device_of
 from algorithms.rllib.envs import make_vector_env
 from algorithms.rllib.isolation import seeded
-from algorithms.rllib.module import action_form, check_module, forward_options
+from algorithms.rllib.module import Batch, action_form, check_module, features_of, forward_options
 from algorithms.rllib.rollout import Rollout
 
 Components = str | Collection[str] | None
+ActionSeed = int | np.random.SeedSequence | np.random.Generator
 
 MAX_EPISODE_STEPS = 100_000
 
@@ -34,7 +36,6 @@ MAX_EPISODE_STEPS = 100_000
 class _Step(NamedTuple):
     """One step of all episodes. The fields are `Rollout`'s, without the axis T."""
 
-    observations: np.ndarray
     actions: np.ndarray
     logp: np.ndarray
     rewards: np.ndarray
@@ -46,24 +47,25 @@ class _Step(NamedTuple):
 class ArrayEnvRunner(EnvRunner, Checkpointable):
     """Samples whole episodes. A sample depends only on the weights and the seeds, so any runner can redo one."""
 
-    def __init__(self, *, config: AlgorithmConfig, **kwargs: object) -> None:
+    def __init__(self, *, config: AlgorithmConfig, module: TorchRLModule | None = None, **kwargs: object) -> None:
+        """With a `module`, such as a learner's, it acts with that one, on its device. Otherwise it builds its own."""
         is_remote = bool(kwargs.get("worker_index"))
         if is_remote:
             torch.set_num_threads(1)
         self._envs: dict[int, gym.vector.VectorEnv] = {}
-        self._device = choose_device((config.num_gpus_per_env_runner or 0) if is_remote else 0)
         with contextlib.nullcontext(config) if is_remote else seeded(config) as given:
             super().__init__(config=given, **kwargs)
             self.config.seed = config.seed
-            self.module: Any = self.config.get_rl_module_spec(spaces=self.get_spaces(), inference_only=False).build()
-            check_module(self.module)
-        self.module.to(self._device)
+            spaces = self.get_spaces()
+            if module is None:
+                module = self.config.get_rl_module_spec(spaces=spaces, inference_only=False).build()
+                module.to(choose_device((config.num_gpus_per_env_runner or 0) if is_remote else 0))
+            check_module(module)
+        self.module: Any = module
         self._layout, self._forward_options = action_form(self.module).layout, forward_options(self.module)
         self._has_critic = isinstance(self.module, ValueFunctionAPI)
 
-    def sample(
-        self, *, env_seeds: Sequence[int] = (0,), action_seed: int | np.random.SeedSequence | None = None
-    ) -> Rollout:
+    def sample(self, *, env_seeds: Sequence[int] = (0,), action_seed: ActionSeed | None = None) -> Rollout:
         """Plays whole episodes.
 
         Args:
@@ -77,32 +79,39 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
         alive, zeros = np.ones(len(env_seeds), dtype=bool), np.zeros(len(env_seeds), dtype=np.float32)
         needs_values = self._has_critic and rng is not None
         steps: list[_Step] = []
+        inputs: list[Batch] = []
         while alive.any():
             if len(steps) == MAX_EPISODE_STEPS:
                 raise TrainingError(
                     f"an episode has not ended after {MAX_EPISODE_STEPS:,} steps; give the env a time limit, "
                     "with gymnasium.wrappers.TimeLimit or, for a Gymnasium id, env_config={'max_episode_steps': ...}"
                 )
-            observations = observations.astype(np.float32)
-            actions, logp = self._act(observations, rng)
+            inputs.append(self._inputs(observations))
+            actions, logp = self._act(inputs[-1], rng)
             following, rewards, terminated, truncated, info = env.step(
                 self._layout.to_env(actions, env.single_action_space)
             )
             cut = alive & truncated & ~terminated
-            values = self._values(observations) if needs_values else zeros
-            next_values = self._values(following) if needs_values and cut.any() else zeros
+            values = self._values(inputs[-1]) if needs_values else zeros
+            next_values = self._values(self._inputs(following)) if needs_values and cut.any() else zeros
             cut_values = np.where(cut, next_values, np.float32(np.nan))
-            steps.append(_Step(observations, actions, logp, np.where(alive, rewards, 0.0), alive, values, cut_values))
+            steps.append(_Step(actions, logp, np.where(alive, rewards, 0.0), alive, values, cut_values))
             observations, alive = following, alive & ~(terminated | truncated)
         columns = (np.stack(column, axis=1) for column in zip(*steps, strict=True))
         last_info = {key: value for key, value in info.items() if _is_numeric(value) and not key.startswith("_")}
         ended_together = steps[-1].alive.all()
-        return Rollout(**dict(zip(_Step._fields, columns, strict=True)), info=last_info if ended_together else {})
+        arrays = dict(zip(_Step._fields, columns, strict=True))
+        return Rollout(inputs, **arrays, info=last_info if ended_together else {})
+
+    def _inputs(self, observations: np.ndarray) -> Batch:
+        copy = torch.from_numpy(observations.astype(np.float32)).to(device_of(self.module))
+        return {Columns.OBS: copy} | features_of(self.module, copy)
 
     @torch.no_grad()
-    def _act(self, observations: NDArray[np.float32], rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
+    def _act(self, inputs: Batch, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
+        observations = inputs[Columns.OBS]
         forward = self.module.forward_exploration if rng else self.module.forward_inference
-        output = forward({Columns.OBS: torch.from_numpy(observations).to(self._device)}, **self._forward_options)
+        output = forward(dict(inputs), **self._forward_options)
         distribution = self._layout.from_logits(output[Columns.ACTION_DIST_INPUTS])
         if rng is None:
             return distribution.mode(len(observations)).cpu().numpy(), np.zeros(len(observations), dtype=np.float32)
@@ -110,9 +119,8 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
         return actions.cpu().numpy(), distribution.logp(actions).cpu().numpy()
 
     @torch.no_grad()
-    def _values(self, observations: np.ndarray) -> NDArray[np.float32]:
-        batch = {Columns.OBS: torch.as_tensor(observations, dtype=torch.float32, device=self._device)}
-        return self.module.compute_values(batch).cpu().numpy()
+    def _values(self, inputs: Batch) -> NDArray[np.float32]:
+        return self.module.compute_values(dict(inputs)).cpu().numpy()
 
     def _env(self, count: int) -> gym.vector.VectorEnv:
         if count not in self._envs:
