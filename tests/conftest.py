@@ -2,7 +2,11 @@ import os
 
 # A stray Ray call must fail, not start a Ray that bypasses the launcher.
 os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
+os.environ["TUNE_DISABLE_AUTO_INIT"] = "1"
 os.environ.pop("RAY_ADDRESS", None)
+# Idle threads of one test process must not spin on the other's core.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import json
 import subprocess
@@ -21,6 +25,15 @@ def local_ray():
     from fas_lab.cluster.launcher import ray_session
 
     with ray_session(num_cpus=4, num_gpus=1):
+        yield
+
+
+@pytest.fixture
+def one_worker():
+    """A local Ray on which all trials of a sweep share one process, since each further one takes seconds to import."""
+    from fas_lab.cluster.launcher import ray_session
+
+    with ray_session(num_cpus=1):
         yield
 
 

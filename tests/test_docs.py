@@ -18,26 +18,35 @@ from fas_lab.sweeps.run import prepare
 from fas_lab.sweeps.spec import SweepSpec, shipped_names
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {"README.md": ROOT / "README.md"} | {
+    page.relative_to(ROOT / "docs").as_posix(): page for page in sorted(ROOT.glob("docs/**/*.md"))
+}
 BLOCKS = {
     name: blocks
     for name, page in PAGES.items()
-    if (blocks := re.findall(r"^```(sh|python|yaml|csv)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M))
+    if not name.startswith("results/")
+    and (blocks := re.findall(r"^```(sh|python|yaml|csv)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M))
 }
-PLAYED_WHOLE = ("tutorial.md", "own-code.md")
+PLAYED_WHOLE = ("tutorial.md", "tutorial-objective.md", "own-code.md")
 QUICK = re.compile(r"^(?:scripts/)?fas ((?:channel|solve|map|plan) .*|solve|.*--dry-run.*)$", re.M)
 EVERY = re.compile(r"^fas (.*)$", re.M)
-SHORTENED = {"train": "--set iterations=2 --set init_steps=0", "evaluate": "--draws 4"}
-FEW_DRAWS = {"train": "--set draws=2", "solve": "--draws 2"}
+BRIEF = "--set iterations=2 --set init_steps=0 --set draws=2"
+SHORTENED = {"train": BRIEF, "evaluate": "--draws 4"}
+FEWER_TRIALS = "--set grid.channel.snr_db=[0,20]"
+ALSO_SHORTENED = {
+    "own-code.md": {"solve": "--draws 2"},
+    "tutorial-objective.md": {"solve": "--draws 2", "sweep": f"{BRIEF} {FEWER_TRIALS}"},
+}
 
 
-@pytest.mark.usefixtures("local_ray")
 @pytest.mark.parametrize("page", BLOCKS)
-def test_examples_run_in_order(page, fas, tmp_path, monkeypatch):
+def test_examples_run_in_order(page, fas, tmp_path, monkeypatch, request):
     """A block whose first line is a comment with a file's name is saved as that file."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names, shortened = {}, SHORTENED | ALSO_SHORTENED.get(page, {})
+    if "sweep" in shortened:
+        request.getfixturevalue("one_worker")
     for language, text in BLOCKS[page]:
         if language == "python" and (script := re.match(r"# (\S+\.py)\n", text)):
             Path(script[1]).write_text(text, encoding="utf-8")
@@ -46,13 +55,13 @@ def test_examples_run_in_order(page, fas, tmp_path, monkeypatch):
         elif language == "sh":
             for line in (EVERY if page in PLAYED_WHOLE else QUICK).findall(text):
                 words = shlex.split(line, comments=True)
-                fewer = FEW_DRAWS.get(words[0], "") if page == "own-code.md" else ""
-                done = fas(*words, *SHORTENED.get(words[0], "").split(), *fewer.split())
+                done = fas(*words, *shortened.get(words[0], "").split())
                 assert done.returncode == 0, f"{line}: {done.stderr}"
+                assert not words[-1].endswith(".pdf") or Path(words[-1]).read_bytes().startswith(b"%PDF")
         else:
             file = Path(re.match(r"# (\S+)\n", text)[1])
             file.write_text(text, encoding="utf-8")
-            if language == "yaml" and "source:" not in text:  # A later command imports that source.
+            if language == "yaml" and page not in PLAYED_WHOLE:
                 assert load_scenario(file) if "\nantennas:" in text else prepare(file, None, False, None).trials
 
 
@@ -72,7 +81,7 @@ def test_links_lead_somewhere(page):
         ("training.md", Settings.model_fields),
         ("scenarios.md", [*(Scenario.model_fields.keys() - {"room", "antennas"}), *Room.model_fields, *MATERIALS]),
         ("sweeps.md", [*SweepSpec.model_fields, *shipped_names()]),
-        ("paper.md", PARTS),
+        ("results/paper.md", PARTS),
     ],
 )
 def test_every_name_is_documented(page, names):

@@ -120,7 +120,6 @@ def test_channels_and_solvers(name, released):
     assert solvers(name) == pytest.approx(released["solvers"][name], rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.usefixtures("local_ray")
 @pytest.mark.parametrize("name", TRAININGS)
 def test_trainings(name, released, tmp_path):
     now, then = training(name, tmp_path), released["trainings"][name]

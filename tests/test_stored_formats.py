@@ -52,7 +52,6 @@ def test_stored_channels_give_the_stored_values(file):
     assert draws.statistics(method, 0, range(result["draws"]))["value"] == pytest.approx(result["value"], abs=1e-3)
 
 
-@pytest.mark.usefixtures("local_ray")
 def test_training_goes_on_from_a_checkpoint(sweep):
     for folder in trained_runs(sweep):
         expected, warnings = json.loads((folder / "result.json").read_text()), []

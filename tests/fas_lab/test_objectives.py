@@ -80,7 +80,7 @@ def test_a_drawn_policy_is_compared_by_the_objective(fas, tmp_path):
         policy.place(abs(worlds[0].channels(policy.ports)))
 
 
-@pytest.mark.usefixtures("local_ray")
+@pytest.mark.usefixtures("one_worker")
 def test_a_sweep_keeps_objectives_apart(fas, tmp_path):
     sweep = {
         "scenario": "jakes",

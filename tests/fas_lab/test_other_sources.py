@@ -12,7 +12,6 @@ from algorithms import Policy
 from algorithms.classical import search
 from fas_env import ChannelSource, InputError, World, load_scenario
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 TINY = {"iterations": 2, "init_steps": 0, "group_size": 4, "groups": 2}
 
 
@@ -62,6 +61,7 @@ def test_a_policy_from_a_room_is_tried_on_a_table(tables, fas, preset, table):
         assert 30 < tried["sum_rate"] <= tried["baselines"]["search"]["sum_rate"]
 
 
+@pytest.mark.usefixtures("one_worker")
 def test_a_sweep_finds_its_table_beside_its_file(tables, tmp_path, monkeypatch):
     sweep = {"scenario": "mobile", "set": TINY, "grid": {"channel.table": ["drawn.csv"], "power_w": [1, 4]}}
     Path("sweep.json").write_text(json.dumps(sweep))
@@ -86,10 +86,11 @@ def test_a_users_source_reaches_remote_workers_and_is_made_again_from_the_run(tm
             return World(lambda points: self.scale * np.exp(1j * slopes * points[:, 0]))
 
     scenario = with_source(Waves(1e-3))
-    result = fas_lab.train(scenario, tmp_path / "run", **TINY, num_env_runners=1)
+    with fas_lab.ray_session(num_cpus=2):
+        result = fas_lab.train(scenario, tmp_path / "run", **TINY, num_env_runners=1)
+        (trial,) = fas_lab.run_sweep({"scenario": scenario, "set": TINY}, tmp_path / "sweep")
     policy = Policy.load(tmp_path / "run")
     assert policy.roll_out(policy.task(), range(500)).rewards.mean() == pytest.approx(result["sum_rate"])
-    (trial,) = fas_lab.run_sweep({"scenario": scenario, "set": TINY}, tmp_path / "sweep")
     assert trial["status"] == "finished" and trial["sum_rate"] > 30
 
 

@@ -8,7 +8,7 @@ from fas_lab.reproduction import ablations, sionna_table
 from fas_lab.reproduction import run as reproduction
 from fas_lab.reproduction.sionna_room import why_unavailable
 
-QUICK = ["--set", "iterations=2", "--set", "hidden=[8]", "--set", "num_cpus_per_learner=2"]
+QUICK = ["--set", "iterations=2", "--set", "hidden=[8]"]
 
 
 def test_the_parts_with_no_training_give_the_papers_findings(fas, tmp_path):
@@ -27,7 +27,7 @@ def test_the_parts_with_no_training_give_the_papers_findings(fas, tmp_path):
     assert page.count("<img") == 5 and "Not run: closed-form-table, sionna" in page and "Cut for time" in page
 
 
-@pytest.mark.usefixtures("local_ray")
+@pytest.mark.usefixtures("one_worker")
 def test_an_interrupted_reproduction_goes_on_without_training_twice(fas, tmp_path, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt

@@ -14,14 +14,11 @@ from fas_lab.runs.train import complete
 
 FULL_DISK = Path("/dev/full")
 SETTINGS = {"iterations": 4, "init_steps": 0, "group_size": 8, "checkpoint_seconds": 0}
-pytestmark = [
-    pytest.mark.usefixtures("local_ray"),
-    pytest.mark.skipif(not FULL_DISK.exists(), reason="only Linux has a device that is always full"),
-]
+pytestmark = pytest.mark.skipif(not FULL_DISK.exists(), reason="only Linux has a device that is always full")
 
 
 @pytest.fixture(scope="module")
-def unbroken(tmp_path_factory, local_ray):
+def unbroken(tmp_path_factory):
     return fas_lab.train("paper", tmp_path_factory.mktemp("unbroken"), **SETTINGS)
 
 

@@ -22,7 +22,7 @@ SIDE = "antennas.region.side_wavelengths"
 SMALL = {"antennas.count": 2, "receivers": 2, SIDE: 1}
 SWEEP = {
     "scenario": "field-response",
-    "set": SMALL | {"iterations": 2, "init_steps": 0, "group_size": 4, "num_cpus_per_learner": 4},
+    "set": SMALL | {"iterations": 2, "init_steps": 0, "group_size": 4},
     "cases": [
         {"algo": "compact-array", "channel.snr_db": 0},
         {"algo": "compact-array", "channel.snr_db": 10},
@@ -104,7 +104,7 @@ def test_fixed_receivers_give_one_design_and_a_report(tmp_path):
         assert f"{rate:.3f}" in (subject / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.usefixtures("local_ray")
+@pytest.mark.usefixtures("one_worker")
 def test_one_sweep_runs_both_kinds_and_its_report_plots_them(tmp_path, fas):
     out = tmp_path / "out"
     rows = fas_lab.run_sweep(SWEEP, out)

@@ -112,7 +112,7 @@ def test_a_failed_trial_shows_and_the_others_finish(fas, tmp_path):
     odd = tmp_path / "<b>[red]$x_$.json"
     odd.write_text(json.dumps(load_scenario("mobile").to_dict()))
     cases = [{"learning_rate": 1e30}, {"scenario": str(odd), "algo": "a2c", "draws": 4}]
-    sweep = {"set": TINY | {"group_size": 8, "init_steps": 0}, "cases": cases}
+    sweep = {"set": TINY | {"group_size": 8, "init_steps": 0, "num_cpus_per_learner": 4}, "cases": cases}
     (tmp_path / "sweep.json").write_text(json.dumps(sweep))
     done = fas("sweep", tmp_path / "sweep.json", "--out", tmp_path / "out")
     assert done.returncode == 1 and "non-finite" in done.stderr
