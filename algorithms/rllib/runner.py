@@ -18,14 +18,16 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 from ray.rllib.utils.typing import StateDict
+from torch import Tensor
 
 from algorithms.errors import TrainingError
 from algorithms.policies.networks import weights_of
-from algorithms.rllib.devices import choose_device, device_of
+from algorithms.rllib.devices import ObservationMover, choose_device, device_of
 from algorithms.rllib.envs import make_vector_env
 from algorithms.rllib.isolation import seeded
 from algorithms.rllib.module import Batch, action_form, check_module, features_of, forward_options
 from algorithms.rllib.rollout import Rollout
+from fas_env.envs.parts import GivesParts
 
 Components = str | Collection[str] | None
 ActionSeed = int | np.random.SeedSequence | np.random.Generator
@@ -80,20 +82,21 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
         needs_values = self._has_critic and rng is not None
         steps: list[_Step] = []
         inputs: list[Batch] = []
+        move = ObservationMover(device_of(self.module))
         while alive.any():
             if len(steps) == MAX_EPISODE_STEPS:
                 raise TrainingError(
                     f"an episode has not ended after {MAX_EPISODE_STEPS:,} steps; give the env a time limit, "
                     "with gymnasium.wrappers.TimeLimit or, for a Gymnasium id, env_config={'max_episode_steps': ...}"
                 )
-            inputs.append(self._inputs(observations))
+            inputs.append(self._inputs(move(observations)))
             actions, logp = self._act(inputs[-1], rng)
             following, rewards, terminated, truncated, info = env.step(
                 self._layout.to_env(actions, env.single_action_space)
             )
             cut = alive & truncated & ~terminated
             values = self._values(inputs[-1]) if needs_values else zeros
-            next_values = self._values(self._inputs(following)) if needs_values and cut.any() else zeros
+            next_values = self._values(self._inputs(move(following))) if needs_values and cut.any() else zeros
             cut_values = np.where(cut, next_values, np.float32(np.nan))
             steps.append(_Step(actions, logp, np.where(alive, rewards, 0.0), alive, values, cut_values))
             observations, alive = following, alive & ~(terminated | truncated)
@@ -103,9 +106,10 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
         arrays = dict(zip(_Step._fields, columns, strict=True))
         return Rollout(inputs, **arrays, info=last_info if ended_together else {})
 
-    def _inputs(self, observations: np.ndarray) -> Batch:
-        copy = torch.from_numpy(observations.astype(np.float32)).to(device_of(self.module))
-        return {Columns.OBS: copy} | features_of(self.module, copy)
+    def _inputs(self, observations: Tensor) -> Batch:
+        # This mode is quicker than `no_grad`. A learner can still use the features, as `Rollout` copies them.
+        with torch.inference_mode():
+            return {Columns.OBS: observations} | features_of(self.module, observations)
 
     @torch.no_grad()
     def _act(self, inputs: Batch, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
@@ -124,7 +128,9 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
 
     def _env(self, count: int) -> gym.vector.VectorEnv:
         if count not in self._envs:
-            self._envs[count] = make_vector_env(self.config, count, self.worker_index or 0)
+            env = self._envs[count] = make_vector_env(self.config, count, self.worker_index or 0)
+            if isinstance(env, GivesParts):
+                env.prefer_parts()
         return self._envs[count]
 
     def get_spaces(self) -> dict[str, tuple[gym.Space, gym.Space]]:

@@ -10,6 +10,7 @@ from fas_env.arrays import Complexes, Indices
 from fas_env.channels.plane_waves import complex_normal
 from fas_env.channels.source import World
 from fas_env.envs.options import EnvOptions
+from fas_env.envs.parts import Parts, whole
 from fas_env.envs.port_features import FEATURES, describe_ports
 from fas_env.envs.task import Actor, Observations, Outcome
 from fas_env.errors import InputError
@@ -31,9 +32,9 @@ class PortGrid:
             )
         self.error_ratio = 0.0 if options.channel_error_db is None else 10 ** (options.channel_error_db / 10)
 
-    def placement(self, observed: Complexes) -> "Placement":
-        """New placements, for `observed` channels (B, K, P)."""
-        return Placement(self, observed)
+    def placement(self, observed: Complexes, copies: Indices | None = None) -> "Placement":
+        """New placements: one for each of the `observed` channels (D, K, P), or for each that `copies` (B,) names."""
+        return Placement(self, observed, copies)
 
     def channels(self, world: World) -> Complexes:
         """The true channels (K, P) at the ports. On a band they are (F, K, P), here and in all that follows."""
@@ -65,19 +66,24 @@ class PortGrid:
 class Placement:
     """B placements under way. Step t lifts antenna t mod N, if it stands somewhere, and puts it on a port."""
 
-    observation: Observations
-    """A row for every port, (B, P, F), for the antenna whose turn it is. Its first column is the allowed mask."""
+    described: Observations | Parts
+    """The `observation`, which a subclass may leave in parts."""
 
-    def __init__(self, grid: PortGrid, observed: Complexes) -> None:
-        """`observed` is the channel from every port to every receiver, (B, K, P)."""
-        scenario, batch = grid.scenario, len(observed)
-        self._grid, self._count = grid, scenario.antennas.count
+    def __init__(self, grid: PortGrid, observed: Complexes, copies: Indices | None = None) -> None:
+        """The arguments are those of `PortGrid.placement`."""
+        self._grid, self._count = grid, grid.scenario.antennas.count
         self.steps, self._step = self._count * grid.options.trajectory_length, 0
-        self._channels = grid.whitened(observed)
-        self._prepare()
-        self._rows = np.arange(batch)
-        self.ports: Indices = np.full((batch, self._count), UNPLACED)
+        distinct = grid.whitened(observed)
+        self._channels = distinct if copies is None else distinct[copies]
+        self._rows = np.arange(len(self._channels))
+        self._prepare(distinct, self._rows if copies is None else copies)
+        self.ports: Indices = np.full((len(self._rows), self._count), UNPLACED)
         self._observe()
+
+    @property
+    def observation(self) -> Observations:
+        """A row for every port, (B, P, F), for the antenna whose turn it is. Its first column is the allowed mask."""
+        return whole(self.described)
 
     def place(self, wanted: Indices) -> None:
         """Puts the antenna on the allowed port nearest to each of `wanted` (B,)."""
@@ -107,9 +113,9 @@ class Placement:
         standing, lifted_from = self.ports.copy(), self.ports[:, step % count].copy()
         standing[:, step % count] = UNPLACED
         self._allowed = self._grid.ports.allowed(standing, max(count - 1 - step, 0))
-        self.observation = self._describe(standing, lifted_from)
+        self.described = self._describe(standing, lifted_from)
 
-    def _prepare(self) -> None:
+    def _prepare(self, distinct: Complexes, copies: Indices) -> None:
         """Computes what all observations share. Of a band, these features know only the middle subcarrier."""
         channels = self._channels if self._channels.ndim == 3 else self._channels[:, self._channels.shape[1] // 2]
         gains = abs(channels) ** 2
@@ -119,7 +125,7 @@ class Placement:
         port_scores = np.stack([relative.mean(axis=1), relative.min(axis=1)], axis=1)
         self._fixed = np.ascontiguousarray(parts), np.ascontiguousarray(mean_gain), np.ascontiguousarray(port_scores)
 
-    def _describe(self, standing: Indices, lifted_from: Indices) -> Observations:
+    def _describe(self, standing: Indices, lifted_from: Indices) -> Observations | Parts:
         """The observation, where the other antennas are `standing` (B, N) and this one was `lifted_from` (B,)."""
         batch, *_, ports = self._channels.shape
         passes_left = max(self.steps - 1 - self._step, 0) // self._count * self._count / self.steps

@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from fas_env.arrays import Indices, Mask
+from fas_env.envs.parts import GivesParts, whole
 from fas_env.envs.single_env import METADATA, SEED_LIMIT, checked_actions, task_of_env
 from fas_env.envs.task import Observations, Task
 from fas_env.errors import InputError
@@ -41,6 +42,11 @@ class FASVectorEnv(VectorEnv[Observations, Any, Any]):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._cohorts: list[_Cohort] = []
 
+    def prefer_parts(self) -> None:
+        """From now on, observations may come as `Parts`, which a caller can put together on a GPU."""
+        if isinstance(self.task, GivesParts):
+            self.task.prefer_parts()
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
@@ -54,8 +60,8 @@ class FASVectorEnv(VectorEnv[Observations, Any, Any]):
             envs, task = np.flatnonzero(mask), copy.copy(self.task)
             self._cohorts = [cohort for cohort in self._cohorts if cohort.is_current.any()]
             self._cohorts.append(_Cohort(task, envs, np.ones(len(envs), bool)))
-            self._observations = self._observations.copy()
-            self._observations[envs] = task.reset([seeds[env] for env in envs])
+            self._observations = whole(self._observations).copy()
+            self._observations[envs] = whole(task.reset([seeds[env] for env in envs]))
         return self._observations, {}
 
     def step(self, actions: Any) -> tuple[Observations, Any, Any, Any, dict[str, Any]]:
@@ -89,13 +95,14 @@ class FASVectorEnv(VectorEnv[Observations, Any, Any]):
         return observations, rewards, task.assessed(outcome).info() if outcome else {}
 
     def _advance_each(self, actions: Any) -> tuple[Any, Mask, dict[str, Any]]:
-        self._observations = np.empty_like(self._observations)
+        self._observations = np.empty_like(whole(self._observations))
         rewards, ended = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
         info: dict[str, Any] = {}
         for cohort in self._cohorts:
             observations, own_rewards, own_info = self._advance(cohort.task, actions[cohort.envs])
             rows, envs = cohort.is_current, cohort.envs[cohort.is_current]
-            self._observations[envs], rewards[envs], ended[envs] = observations[rows], own_rewards[rows], bool(own_info)
+            self._observations[envs] = whole(observations)[rows]
+            rewards[envs], ended[envs] = own_rewards[rows], bool(own_info)
             for key, values in own_info.items():
                 info.setdefault(key, np.zeros((self.num_envs, *values.shape[1:]), values.dtype))[envs] = values[rows]
         return rewards, ended, info

@@ -23,6 +23,7 @@ _CONTEXT_WIDTH = 16
 _CRITIC_WIDTHS = (64, 64)
 _LOGIT_GAIN = 5.0  # Good ports differ little, and Adam would take long to grow logits that tell them apart.
 _VALUES_AT_ONCE = 300_000  # Larger batches leave the processor's cache.
+_VALUES_AT_ONCE_ON_GPU = 30_000_000  # There each call costs the most, and only the memory sets a limit.
 
 
 class _Exchange(nn.Module):
@@ -63,7 +64,7 @@ class NeuralActor(Actor):
         self.head = dense_layers([_CONTEXT_WIDTH], widths[-1] + PORT_FEATURES, POLICY_HEAD_GAIN)
 
     def features(self, observations: Tensor) -> tuple[Tensor, ...]:
-        parts = observations.split(max(_VALUES_AT_ONCE // observations[0].numel(), 1))
+        parts = _in_parts(observations)
         if len(parts) == 1:
             return channel_features(observations)
         return tuple(torch.cat(each) for each in zip(*map(channel_features, parts), strict=True))
@@ -86,8 +87,7 @@ class NeuralActor(Actor):
 
     def likeliest(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
         with torch.inference_mode():
-            rows = torch.as_tensor(observations, dtype=torch.float32)
-            parts = rows.split(max(_VALUES_AT_ONCE // rows[0].numel(), 1))
+            parts = _in_parts(torch.as_tensor(observations, dtype=torch.float32))
             return torch.cat([self(part).argmax(dim=1, keepdim=True) for part in parts]).float().numpy()
 
 
@@ -103,6 +103,11 @@ class NeuralCritic(nn.Module):
         made = Features(*features) if features else channel_features(observations)
         progress = made.context[:, 0, -3:-1]
         return self.layers(torch.cat([self.exchange(made.context).mean(dim=1), made.levels, progress], dim=1))[:, 0]
+
+
+def _in_parts(observations: Tensor) -> tuple[Tensor, ...]:
+    most = _VALUES_AT_ONCE if observations.device.type == "cpu" else _VALUES_AT_ONCE_ON_GPU
+    return observations.split(max(most // observations.shape[1:].numel(), 1))
 
 
 def _layer(linear: nn.Linear, biases: Tensor, inputs: Tensor) -> Tensor:

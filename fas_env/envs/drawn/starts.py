@@ -25,14 +25,14 @@ def best_of_starts(grid: PortGrid, observed: Complexes, actor: Actor) -> tuple[I
         placement = grid.placement(observed)
         ports = placement.play(actor)
         return ports, placement.beams(ports)
-    copies = observed.repeat(starts, axis=0)
-    placement = grid.placement(copies)
+    copies = np.arange(batch).repeat(starts)
+    placement = grid.placement(observed, copies)
     first = placement.observation
     in_part = np.arange(port_count) * starts // port_count == np.arange(len(copies))[:, None] % starts
     first[..., ALLOWED] *= in_part if first.ndim == 3 else in_part[:, None]
     placement.place(actor(first))
     ports = placement.play(actor)
     beams = placement.beams(ports)
-    values = grid.outcome(copies, ports, beams).rewards
+    values = grid.outcome(observed[copies], ports, beams).rewards
     best = starts * np.arange(batch) + values.reshape(batch, starts).argmax(axis=1)
     return ports[best], None if beams is None else beams[best]

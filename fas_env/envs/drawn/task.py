@@ -73,20 +73,29 @@ class DrawnTask(Task):
         return {"ports": ports_carried_over(before, options.ports, after)}
 
     def reset(self, seeds: Sequence[int]) -> Observations:
+        channels, observed, copies = self._draw(seeds)
+        self.channels = channels[copies]
+        self.observed = observed[copies] if self.grid.error_ratio else self.channels
+        self.steps_taken, self.placement = 0, self.grid.placement(observed, copies)
+        return self._observe()
+
+    def _draw(self, seeds: Sequence[int]) -> tuple[Complexes, Complexes, Indices]:
+        """The true and the observed channels (D, K, P) of the distinct seeds, and who has which (B,)."""
         worlds, rngs, copies = self.draw_worlds(seeds)
         channels = np.stack([self.grid.channels(world) for world in worlds])
         observed = np.stack([self.grid.observed(truth, rng) for truth, rng in zip(channels, rngs, strict=True)])
-        self.channels, self.observed = channels[copies], observed[copies]
-        self.steps_taken, self.placement = 0, self.grid.placement(self.observed)
+        return channels, observed, copies
+
+    def _observe(self) -> Any:
         return self.placement.observation
 
     def step(self, actions: Actions) -> Step:
         self.placement.place(np.clip(actions, 0, len(self.grid.ports) - 1).astype(np.int64))
         self.steps_taken += 1
         if self.steps_taken < self.horizon:
-            return Step(self.placement.observation, np.zeros(len(actions)))
+            return Step(self._observe(), np.zeros(len(actions)))
         outcome = self.outcome(np.sort(self.placement.ports))
-        return Step(self.placement.observation, outcome.rewards, outcome)
+        return Step(self._observe(), outcome.rewards, outcome)
 
     def play(self, actor: Actor, seeds: Sequence[int]) -> Outcome:
         """One decision for each seed, which is the best of `starts` episodes on the observed channel."""

@@ -13,7 +13,7 @@
 """
 
 ALLOWED, STANDING, LIFTED_NEXT, TO_COME, IS_LAST = range(5)
-POSITION = slice(5, 8)
+MASKS, PROGRESS, POSITION = slice(0, 3), slice(3, 5), slice(5, 8)
 PER_RECEIVER = 4
 LIMIT = 1e9
 """No entry is larger. As a channel, that is an SNR of 180 dB."""

@@ -9,8 +9,8 @@ from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.source import ChannelSource, World
 from fas_env.envs.neural import observation as columns
 from fas_env.envs.options import EnvOptions
+from fas_env.envs.parts import Parts
 from fas_env.envs.placement import Placement, PortGrid, at_ports
-from fas_env.envs.task import Observations
 from fas_env.scenario import Scenario
 from fas_env.seeds import VALIDATION
 
@@ -42,8 +42,8 @@ class NeuralGrid(PortGrid):
         channels = super().channels(world)
         return channels[_evenly(len(channels), self._kept)] if self._kept else channels
 
-    def placement(self, observed: Complexes) -> Placement:
-        return NeuralPlacement(self, observed)
+    def placement(self, observed: Complexes, copies: Indices | None = None) -> Placement:
+        return NeuralPlacement(self, observed, copies)
 
     @cached_property
     def roles_and_weights(self) -> Floats:
@@ -75,8 +75,8 @@ class NeuralPlacement(Placement):
 
     _grid: NeuralGrid
 
-    def _prepare(self) -> None:
-        grid, channels = self._grid, self._channels
+    def _prepare(self, distinct: Complexes, copies: Indices) -> None:
+        grid, channels, self._copies = self._grid, distinct, copies
         if grid.band_shape:
             channels = channels[:, _evenly(channels.shape[1], *grid.band_shape)]
         *leading, receivers, ports = channels.shape
@@ -91,18 +91,19 @@ class NeuralPlacement(Placement):
         else:
             self._unplaced[..., roles, :], self._unplaced[..., weights, :] = grid.roles_and_weights[..., None]
 
-    def _describe(self, standing: Indices, lifted_from: Indices) -> Observations:
-        observations, step, count = self._unplaced.copy(), self._step, self._count
-        # A view with a band's subcarriers first, so that what follows is written to each of them.
-        described = observations.swapaxes(0, -3)
+    def _describe(self, standing: Indices, lifted_from: Indices) -> Parts:
+        step, count = self._step, self._count
         is_last = step >= self.steps - 1
-        described[..., columns.ALLOWED, :] = self._allowed
-        described[..., columns.TO_COME, :], described[..., columns.IS_LAST, :] = max(count - 1 - step, 0), is_last
+        masks = np.zeros((len(standing), columns.MASKS.stop, self._allowed.shape[1]), bool)
+        masks[:, columns.ALLOWED] = self._allowed
         rows, antennas = np.nonzero(standing != UNPLACED)
-        described[..., rows, columns.STANDING, standing[rows, antennas]] = 1
+        masks[rows, columns.STANDING, standing[rows, antennas]] = True
         following = standing[:, (step + 1) % count]
-        described[..., self._rows, columns.LIFTED_NEXT, following] = (following != UNPLACED) & (not is_last)
-        return observations.swapaxes(-2, -1)
+        masks[self._rows, columns.LIFTED_NEXT, following] = (following != UNPLACED) & (not is_last)
+        if self._unplaced.ndim > masks.ndim:
+            masks = masks[:, None]  # They hold for each subcarrier.
+        progress = np.array([[max(count - 1 - step, 0)], [is_last]], np.float32)
+        return Parts(self._unplaced, self._copies, [(columns.MASKS, masks), (columns.PROGRESS, progress)])
 
 
 def _evenly(size: int, most: int) -> Indices:

@@ -7,7 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fas_env.arrays import Floats
+from fas_env.arrays import Complexes, Floats, Indices
+from fas_env.channels.source import ChannelSource
 from fas_env.envs.drawn.task import DrawnTask
 from fas_env.envs.neural.observation import LIMIT, column_count
 from fas_env.envs.neural.placement import NeuralGrid
@@ -53,6 +54,9 @@ class NeuralTask(DrawnTask):
     changeable_options = DrawnTask.own_options
     own_options = changeable_options | {"training_ports", "training_subcarriers"}
     validation_episodes = 32
+    _gives_parts = False
+    _drawn_from: ChannelSource | None = None
+    _drawn_seeds: Sequence[int] = ()
 
     def __init__(self, scenario: Scenario, options: EnvOptions, trained_on: Scenario | None = None) -> None:
         super().__init__(scenario, options, trained_on)
@@ -78,6 +82,19 @@ class NeuralTask(DrawnTask):
             "groups": settings["groups"] // 2,
             "starts": starts,
         }
+
+    def prefer_parts(self) -> None:
+        self._gives_parts = type(self) is NeuralTask  # A subclass may read or change the observations.
+
+    def _observe(self) -> Any:
+        return self.placement.described if self._gives_parts else self.placement.observation
+
+    def _draw(self, seeds: Sequence[int]) -> tuple[Complexes, Complexes, Indices]:
+        # A training's curve comes back to the same seeds, and would draw as many channels as the training itself.
+        if self._drawn_from is not self.source or not np.array_equal(self._drawn_seeds, seeds):
+            self._drawn = super()._draw(seeds)
+            self._drawn_from, self._drawn_seeds = self.source, tuple(seeds)
+        return self._drawn
 
     def reset(self, seeds: Sequence[int]) -> Observations:
         self._values: Floats = np.zeros(len(seeds))
