@@ -31,27 +31,27 @@ def combinations(ports: int, count: int, size: int) -> Iterator[Indices]:
 
 
 class GridWalk:
-    """Keeps as `best` the feasible combination whose value most exceeds `rate`.
+    """Keeps as `best` the feasible combination whose value most exceeds `value`.
 
     For the sum-rate, WMMSE is spared where an upper bound on the rate of any beams is below the best rate so far.
     """
 
-    def __init__(self, problem: Problem, rate: float = -math.inf) -> None:
+    def __init__(self, problem: Problem, value: float = -math.inf) -> None:
         self.best: Indices | None = None
-        self.rate = rate
-        self._rated = 0
+        self.value = value
+        self._evaluated = 0
         self._ports = problem.aperture.coarse_ports()
-        self._values, self._has_bounds = PortValues(problem, self._ports), problem.objective.has_fast_path
-        self._channels, self._cursor = self._values.channels, np.arange(problem.count)
+        self._values_of, self._has_bounds = PortValues(problem, self._ports), problem.objective.has_fast_path
+        self._channels, self._cursor = self._values_of.channels, np.arange(problem.count)
         self._unbounded = combinations(len(self._ports), problem.count, _BATCH)
 
     @classmethod
-    def better_than(cls, problem: Problem, rate: float) -> "GridWalk | None":
-        """A walk that found a combination above `rate`, if a quick one does."""
+    def better_than(cls, problem: Problem, value: float) -> "GridWalk | None":
+        """A walk that found a combination above `value`, if a quick one does."""
         if grid_combinations(problem.scenario) > _CHECKED_COMBINATIONS:
             return None
-        walk = cls(problem, rate)
-        while not walk.is_done and walk._rated * problem.users**2 < _CHECK_WORK:
+        walk = cls(problem, value)
+        while not walk.is_done and walk._evaluated * problem.users**2 < _CHECK_WORK:
             walk.advance()
         return None if walk.best is None else walk
 
@@ -82,7 +82,7 @@ class GridWalk:
 
     def advance(self) -> None:
         if self._has_bounds:
-            self._consider(contenders(self._channels, self.rate, self._cursor, _BATCH))
+            self._consider(contenders(self._channels, self.value, self._cursor, _BATCH))
         elif (batch := next(self._unbounded, None)) is None:
             self._cursor[0] = -1
         else:
@@ -91,7 +91,7 @@ class GridWalk:
 
     def _consider(self, placements: Indices) -> None:
         feasible = placements[self._ports.is_feasible(placements)]
-        rates = self._values(feasible)
-        self._rated += len(rates)
-        if len(rates) and rates.max() > self.rate:
-            self.best, self.rate = feasible[rates.argmax()], rates.max()
+        values = self._values_of(feasible)
+        self._evaluated += len(values)
+        if len(values) and values.max() > self.value:
+            self.best, self.value = feasible[values.argmax()], values.max()

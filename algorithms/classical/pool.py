@@ -30,6 +30,13 @@ def second_chance(rng: np.random.Generator, shares: Floats, antennas: int) -> Fl
     return (shares + fresh) / 2 if shares.shape[1] <= antennas else fresh
 
 
+def best_distinct(placements: Indices, values: Floats, count: int) -> Indices:
+    """The indices of the best `count` of the sorted `placements` (B, N), each placement once, best first."""
+    order = np.lexsort((*placements.T, -values))
+    is_new = np.r_[True, np.diff(placements[order], axis=0).any(axis=1)]
+    return order[is_new][:count]
+
+
 @dataclass(frozen=True)
 class Pool:
     """Placements (B, N) as sorted ports or cells, with their WMMSE shares (B, K) and sum-rates (B,)."""
@@ -39,10 +46,7 @@ class Pool:
     rates: Floats
 
     def best(self, count: int) -> "Pool":
-        """The best placements, each once, best first."""
-        order = np.lexsort((*self.cells.T, -self.rates))
-        is_new = np.r_[True, np.diff(self.cells[order], axis=0).any(axis=1)]
-        kept = order[is_new][:count]
+        kept = best_distinct(self.cells, self.rates, count)
         return Pool(self.cells[kept], self.shares[kept], self.rates[kept])
 
     def __add__(self, other: "Pool") -> "Pool":

@@ -11,7 +11,7 @@ import numpy as np
 from algorithms.classical.alternating import climbed_by_values, grid_for
 from algorithms.classical.climbing import climb_anywhere
 from algorithms.classical.grid_walk import combinations
-from algorithms.classical.pool import open_shares
+from algorithms.classical.pool import best_distinct, open_shares
 from algorithms.classical.problem import PortValues, Problem
 from fas_env.arrays import Floats, Indices
 from fas_env.channels.bands import at_carrier
@@ -114,7 +114,5 @@ def _moved(
 
 
 def _best(placements: Indices, values: Floats, count: int) -> tuple[Indices, Floats]:
-    """The best of the sorted `placements`, each once, best first."""
-    order = np.lexsort((*placements.T, -values))
-    kept = order[np.r_[True, np.diff(placements[order], axis=0).any(axis=1)]][:count]
+    kept = best_distinct(placements, values, count)
     return placements[kept], values[kept]

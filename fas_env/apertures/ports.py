@@ -64,8 +64,7 @@ class Ports:
 
     def too_close(self, ports: Indices) -> Mask:
         """For each of `ports` (...), the ports (..., P) that an antenna there rules out, its own among them."""
-        squares = sum((axis - axis[ports][..., None]) ** 2 for axis in self.points.T)
-        return np.asarray(squares < self.least_distance**2)
+        return self._squared_distances(ports) < self.least_distance**2
 
     @property
     def least_distance(self) -> float:
@@ -102,7 +101,7 @@ class Ports:
         if not len(refused):
             return wanted
         ports = wanted.copy()
-        ports[refused] = np.where(allowed[refused], self._remoteness(wanted[refused]), np.inf).argmin(axis=1)
+        ports[refused] = np.where(allowed[refused], self._squared_distances(wanted[refused]), np.inf).argmin(axis=1)
         return ports
 
     def made_feasible(self, wanted: Indices) -> Indices:
@@ -124,7 +123,7 @@ class Ports:
         from_middle = np.linalg.norm(self.points - self.points.mean(axis=0), axis=1)
         wanted = [from_middle.argmax() if count > 1 else from_middle.argmin()]
         while len(wanted) < count:
-            wanted.append(self._remoteness(np.array(wanted)).min(axis=0).argmax())
+            wanted.append(self._squared_distances(np.array(wanted)).min(axis=0).argmax())
         return self.made_feasible(np.array([wanted]))[0]
 
     def random_placement(self, rng: np.random.Generator, count: int) -> Indices:
@@ -132,9 +131,9 @@ class Ports:
         tries = rng.integers(len(self), size=(_RANDOM_TRIES if count < 16 else 8, count))
         return self.made_feasible(tries[[self.is_feasible(tries).argmax()]])[0]
 
-    def _remoteness(self, ports: Indices) -> Floats:
-        """Grows with the distance from each of `ports` (B,) to every port, (B, P)."""
-        return np.asarray(sum((axis - axis[ports][:, None]) ** 2 for axis in self.points.T))
+    def _squared_distances(self, ports: Indices) -> Floats:
+        """From each of `ports` (...) to every port, (..., P)."""
+        return np.asarray(sum((axis - axis[ports][..., None]) ** 2 for axis in self.points.T))
 
     @cached_property
     def _coordinates(self) -> Floats:
@@ -212,8 +211,9 @@ class EvenPorts(Ports):
         reserved = (self.gap - 1) * np.arange(count)
         return np.sort(rng.choice(len(self) - int(reserved[-1]), count, replace=False)) + reserved
 
-    def _remoteness(self, ports: Indices) -> Floats:
-        return abs(np.arange(len(self), dtype=float) - ports[:, None])
+    def _squared_distances(self, ports: Indices) -> Floats:
+        """In steps, not metres, so that two ports at the same distance tie exactly."""
+        return (np.arange(len(self), dtype=float) - ports[:, None]) ** 2
 
     @cached_property
     def _mark_allowed(self) -> Callable[..., Mask]:

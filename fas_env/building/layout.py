@@ -17,8 +17,8 @@ _TOUCHING_M = 1e-6
 class Layout:
     walls: Floats
     floor: shapely.Geometry
-    typed_from: int
-    """The walls from this index on were typed in. The floor does not tell where their bodies are."""
+    first_typed_wall: int
+    """The walls from this index on are not from a plan, so the floor does not tell where their bodies are."""
     thickest_wall_m: float | None = None
     """How far apart the two faces of an imported wall may lie, if over `MAX_THICKNESS_M`."""
 
@@ -36,9 +36,9 @@ class Layout:
     def faces(self) -> tuple[Floats, NDArray[np.int64], Floats]:
         """The walls as a ray that passes them meets them; see `split_at_bodies`."""
         bodies = between_double_lines(self._lines, self.thickest_wall_m or MAX_THICKNESS_M)
-        if self.typed_from:
+        if self.first_typed_wall:
             # A plan's import has already told a narrow gap from a wall's body.
-            typed = shapely.multilinestrings(shapely.linestrings(self.walls[self.typed_from :]))
+            typed = shapely.multilinestrings(shapely.linestrings(self.walls[self.first_typed_wall :]))
             bodies = bodies.difference(self.floor).union(between_double_lines(typed))
         return split_at_bodies(self.walls, bodies)
 

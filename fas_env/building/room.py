@@ -4,7 +4,7 @@ import itertools
 import reprlib
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import shapely
@@ -12,11 +12,12 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from fas_env.arrays import Complexes, Floats
 from fas_env.building.layout import Layout
-from fas_env.building.materials import complex_permittivity, material_name, material_permittivity
+from fas_env.building.materials import complex_permittivity, material_permittivity
 from fas_env.errors import InputError
 from fas_env.inputs.schema import Model, Number, Point
 from fas_env.plans.field import PlanField
 from fas_env.plans.floor_plan import MAX_WALLS
+from fas_env.plans.options import Material, Thickness
 
 DEFAULT_PERMITTIVITY = 5.24
 LevelName = Literal["floor", "ceiling"]
@@ -48,32 +49,22 @@ def _polyline(points: _Points) -> _Points:
 
 Ring = Annotated[tuple[Point, ...], AfterValidator(_simple_ring)]
 
-_one_or_each = Discriminator(lambda value: "<each>" if isinstance(value, list | tuple) else "<one>")
 _Permittivity = Annotated[Number, Field(ge=1, le=1e9)]
 _Conductivity = Annotated[Number, Field(ge=0, le=1e9)]
-_Thickness = Annotated[Number, Field(ge=1e-6, le=100)]
-_Material = Annotated[str, AfterValidator(material_name)]
-_Permittivities = Annotated[
-    Annotated[_Permittivity, Tag("<one>")] | Annotated[tuple[_Permittivity, ...], Tag("<each>")], _one_or_each
-]
-_Conductivities = Annotated[
-    Annotated[_Conductivity, Tag("<one>")] | Annotated[tuple[_Conductivity, ...], Tag("<each>")], _one_or_each
-]
-_Thicknesses = Annotated[
-    Annotated[_Thickness, Tag("<one>")] | Annotated[tuple[_Thickness, ...], Tag("<each>")], _one_or_each
-]
-_Materials = Annotated[
-    Annotated[_Material, Tag("<one>")] | Annotated[tuple[_Material, ...], Tag("<each>")], _one_or_each
+_Value = TypeVar("_Value")
+_OneOrEach = Annotated[
+    Annotated[_Value, Tag("<one>")] | Annotated[tuple[_Value, ...], Tag("<each>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, list | tuple) else "<one>"),
 ]
 
 
 class _Surfaces(Model):
     """What some walls are made of. Each key takes one value, or one for each wall."""
 
-    permittivity: _Permittivities | None = None
-    conductivity: _Conductivities | None = None
-    material: _Materials | None = None
-    thickness_m: _Thicknesses | None = None
+    permittivity: _OneOrEach[_Permittivity] | None = None
+    conductivity: _OneOrEach[_Conductivity] | None = None
+    material: _OneOrEach[Material] | None = None
+    thickness_m: _OneOrEach[Thickness] | None = None
 
     @property
     def has_substance(self) -> bool:
@@ -107,8 +98,8 @@ class Level(_Surfaces):
 
     permittivity: _Permittivity | None = None
     conductivity: _Conductivity | None = None
-    material: _Material | None = None
-    thickness_m: _Thickness | None = None
+    material: Material | None = None
+    thickness_m: Thickness | None = None
 
 
 def _bare(key: str) -> BeforeValidator:

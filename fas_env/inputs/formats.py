@@ -1,11 +1,13 @@
-"""Names the format of a file of data that a reader does not take, and says how to get the data out."""
+"""Words the error for a file of data that a reader does not take or finds damaged, and says what to do."""
 
 import re
 import zipfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from fas_env.errors import InputError
 from fas_env.inputs.textfile import read_start
 
 
@@ -66,3 +68,17 @@ def other_format(path: Path, wanted: str) -> str | None:
         if any(re.match(known.mark, mark) for mark in marks):
             return f"it is {known.name}, which is not read; {known.advice.format(wanted)}"
     return None
+
+
+@contextmanager
+def errors_naming(path: Path) -> Iterator[None]:
+    """Turns what reading `path` raises into an `InputError` that starts with its name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    except ImportError:
+        raise
+    except Exception as error:  # The libraries answer a damaged file with errors of every type.
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{path} is damaged or cut short ({cause}); save or copy it again") from error

@@ -2,6 +2,7 @@
 
 import copy
 import reprlib
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -78,6 +79,28 @@ class StoredModel(Model):
         if isinstance(data, Mapping) and "format_version" in data:
             check_format_version(data, cls.newest_version, cls.stored_name)
         return data
+
+
+class StoredArrays(StoredModel):
+    """A stored record whose arrays are text fields, which cached properties decode."""
+
+    @abstractmethod
+    def _content(self) -> tuple[object, ...]:
+        """What makes two of them equal. Pydantic's own comparison would meet the decoded arrays."""
+
+    def __eq__(self, other: object) -> bool:
+        return self._content() == other._content() if isinstance(other, type(self)) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+    def __deepcopy__(self, memo: dict[int, object] | None = None) -> Self:
+        # Nothing in it can change, and a deep copy of an array would be writable.
+        return copy.copy(self)
+
+    def __getstate__(self) -> dict[str, object]:
+        without_decoded_arrays = {key: getattr(self, key) for key in type(self).model_fields}
+        return super().__getstate__() | {"__dict__": without_decoded_arrays}
 
 
 def _follows_from_another(problem: Mapping[str, Any], problems: Iterable[Mapping[str, Any]]) -> bool:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fas_env.arrays import Floats
+from fas_env.channels.export import DEFAULT_ROWS
 from fas_env.channels.rays.checks import MAX_ROWS, check_size
 from fas_env.channels.rays.ray_list import RayList
 from fas_env.channels.tracing.heights import default_heights, standing_at
@@ -12,8 +13,6 @@ from fas_env.channels.tracing.rays import Ray
 from fas_env.channels.tracing.tracer import Tracer
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
-
-DEFAULT_ROWS = 500
 
 
 def traced_rays(scenario: Scenario, origin: Floats, rows: int | None = None, seed: int = 0) -> RayList:

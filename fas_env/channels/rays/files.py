@@ -12,6 +12,7 @@ from fas_env.channels.rays.checks import MAX_FILE_ENTRIES
 from fas_env.channels.tables.checks import numeric
 from fas_env.channels.tables.variables import Variable, Variables
 from fas_env.errors import InputError
+from fas_env.inputs.formats import errors_naming
 from fas_env.inputs.textfile import read_start
 from fas_env.quiet import ignoring_warnings
 
@@ -24,16 +25,8 @@ def variables_of(path: Path) -> Iterator[Variables]:
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a plain file")
     start = read_start(path, _MAT_VERSION.stop)
-    try:
-        with ignoring_warnings(), _opened(path, start) as variables:
-            yield variables
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except ImportError:
-        raise
-    except Exception as error:  # The libraries answer a damaged file with errors of every type.
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{path} is damaged or cut short ({cause}); save or copy it again") from error
+    with errors_naming(path), ignoring_warnings(), _opened(path, start) as variables:
+        yield variables
 
 
 def loaded(variable: Variable) -> NDArray[np.number]:

@@ -1,11 +1,9 @@
 """A ray list as it is stored in a run folder and sent to workers."""
 
 import base64
-import copy
 import io
 import os
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -19,7 +17,7 @@ from fas_env.channels.tables.checks import numeric
 from fas_env.channels.tables.table import ChannelTable
 from fas_env.errors import InputError
 from fas_env.inputs.home import user_path
-from fas_env.inputs.schema import Count, Number, StoredModel
+from fas_env.inputs.schema import Count, Number, StoredArrays
 
 FORMAT_VERSION = 1
 VERSION_NAME = "fas_rays_version"
@@ -45,7 +43,7 @@ class Rays(NamedTuple):
         return np.stack([level * np.cos(azimuth), level * np.sin(azimuth)], axis=-1)
 
 
-class RayList(StoredModel):
+class RayList(StoredArrays):
     """The rays from one point, `origin`, to each of many receivers, which are its rows. It needs no file.
 
     Give it to a scenario as `channel: {"rays": ray_list}`. Two lists are equal when their numbers are.
@@ -150,7 +148,7 @@ class RayList(StoredModel):
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Writes it as the .npz file that `channel: {rays: FILE}` reads."""
-        path = Path(user_path(os.fspath(file)))
+        path = user_path(file)
         if path.suffix.lower() != ".npz":
             raise InputError(f"{path}: a ray list is saved as .npz; end its name in that")
         path.write_bytes(self.to_npz())
@@ -193,19 +191,6 @@ class RayList(StoredModel):
     @cached_property
     def _starts(self) -> Indices:
         return np.cumsum(self.counts) - self.counts
-
-    def __eq__(self, other: object) -> bool:
-        return self._content() == other._content() if isinstance(other, RayList) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash(self._content())
-
-    def __deepcopy__(self, memo: dict[int, object] | None = None) -> Self:
-        return copy.copy(self)  # Nothing in it can change.
-
-    def __getstate__(self) -> dict[str, object]:
-        without_decoded_arrays = {key: getattr(self, key) for key in type(self).model_fields}
-        return super().__getstate__() | {"__dict__": without_decoded_arrays}
 
     def _content(self) -> tuple[object, ...]:
         return tuple(getattr(self, key) for key in type(self).model_fields if key != "name")

@@ -41,7 +41,7 @@ def read_rays(source: str | os.PathLike[str] | Mapping[str, ArrayLike], **keys: 
             raise InputError(f"rays: unknown key {str(name)[:60]!r}; {suggest(str(name), _REQUIRED + _OPTIONAL)}")
         arrays = {name: Variable.in_memory(name, value) for name, value in source.items() if value is not None}
         return _rays_in(arrays, options, "arrays")
-    path = user_path(os.fspath(source))
+    path = user_path(source)
     if path.is_dir():
         return read_deepmimo(path, options)
     if path.suffix.lower() == ".zip":

@@ -11,7 +11,6 @@ from fas_env.channels.tables.variables import plain_name
 from fas_env.errors import InputError
 
 SIZES = ("h", "magnitude", "magnitude_db", "loss_db")
-PHASES = ("phase_rad", "phase_deg", "phase")
 
 _MAGNITUDE = {"magnitude", "mag", "abs", "amplitude", "amp", "ampl", "modulus"}
 _DECIBELS = {"db", "decibel", "decibels", "logmag"}
@@ -49,7 +48,7 @@ def size_role(name: str) -> str:
 
 
 def phase_role(name: str) -> str | None:
-    """Which of `PHASES` the name may stand for."""
+    """Which of `phase_rad`, `phase_deg` and `phase` the name may stand for."""
     words = set(_words(name))
     if words & _DEGREES or words & _RADIANS:
         return "phase_deg" if words & _DEGREES else "phase_rad"
@@ -84,7 +83,7 @@ def phase_beside(size: str, names: Sequence[str]) -> tuple[int, str] | None:
 
 
 def gains(numbers: Mapping[str, NDArray[np.number]], names: Mapping[str, str]) -> NDArray[np.number]:
-    """The amplitude gains, from `re` and `im`, or from one of `SIZES` and perhaps one of `PHASES`."""
+    """The amplitude gains, from `re` and `im`, or from one of `SIZES` and perhaps a phase."""
     if "re" in numbers:
         return from_parts(numbers["re"], numbers["im"])
     size = next(role for role in SIZES if role in numbers)

@@ -17,7 +17,7 @@ from fas_env.channels.tables.options import WANTED, Carrier, ReadingKeys
 from fas_env.channels.tables.table import VERSION_NAME, ChannelTable
 from fas_env.channels.tables.variables import Variable, plain_name
 from fas_env.errors import InputError, suggest
-from fas_env.inputs.formats import other_format
+from fas_env.inputs.formats import errors_naming, other_format
 from fas_env.inputs.home import user_path
 from fas_env.inputs.textfile import read_start
 from fas_env.quiet import ignoring_warnings
@@ -50,7 +50,7 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None, carrier: Carri
     if path.is_fifo():
         raise InputError(f"{path} is a pipe; {_FORMATS}")
     start = read_start(path, _MAT73_HEADER_BYTES + len(_HDF5_SIGNATURE))
-    try:
+    with errors_naming(path):
         if (status := path.stat()).st_size > MAX_FILE_BYTES:
             raise InputError(f"it is too large: the limit is {MAX_FILE_BYTES / 1e9:g} GB")
         request = path.absolute(), status.st_ino, status.st_size, status.st_ctime_ns, repr(keys), carrier
@@ -62,13 +62,6 @@ def read_table(file: str | Path, keys: ReadingKeys | None = None, carrier: Carri
         if table.bulk:
             _large_in_use[request] = table
         return table
-    except InputError as error:
-        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
-    except ImportError:
-        raise
-    except Exception as error:  # the libraries answer a damaged file with errors of every type
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{path} is damaged or cut short ({cause}); save or copy it again") from error
 
 
 def read_arrays(

@@ -1,7 +1,6 @@
 """A channel table as it is stored in a run folder and sent to workers."""
 
 import base64
-import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -18,7 +17,7 @@ from fas_env.channels.tables.checks import check_distinct, check_gains, check_po
 from fas_env.channels.tables.receivers import receiver_of_rows
 from fas_env.channels.tables.sketch import SKETCH_TYPE, sketch_of
 from fas_env.errors import InputError
-from fas_env.inputs.schema import Count, Number, StoredModel
+from fas_env.inputs.schema import Count, Number, StoredArrays
 
 FORMAT_VERSION = 2
 VERSION_NAME = "fas_table_version"
@@ -30,7 +29,7 @@ _Positive = Annotated[Number, Field(gt=0)]
 _Base64 = Annotated[str | None, Field(repr=False)]
 
 
-class ChannelTable(StoredModel):
+class ChannelTable(StoredArrays):
     """The channel of each row (a receiver or a snapshot) at each port, and perhaps on each subcarrier.
 
     In a table with samples, each `users_per_sample` rows in turn are one sample. Two tables are equal when their
@@ -229,20 +228,6 @@ class ChannelTable(StoredModel):
             f"{count:,} of the {len(held_out):,} held-out rows of {self.name} are of receivers that training sees, "
             "so results on them say little about new receivers"
         )
-
-    def __eq__(self, other: object) -> bool:
-        return self._content() == other._content() if isinstance(other, ChannelTable) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash(self._content())
-
-    def __deepcopy__(self, memo: dict[int, object] | None = None) -> Self:
-        # Nothing in a table can change, and a deep copy of an array would be writable.
-        return copy.copy(self)
-
-    def __getstate__(self) -> dict[str, object]:
-        without_decoded_arrays = {key: getattr(self, key) for key in type(self).model_fields}
-        return super().__getstate__() | {"__dict__": without_decoded_arrays}
 
     def _content(self) -> tuple[object, ...]:
         axes = self.shape, self.users_per_sample, self.subcarriers, self.frequency_ghz, self.bandwidth_mhz
