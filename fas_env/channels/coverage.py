@@ -17,7 +17,7 @@ from fas_env.siting import MIN_LINK_M
 
 MAX_MAP_CELLS = 100_000_000
 MAX_MAP_SIDE = 50_000
-_BAND_CELLS = 250_000
+_STRIP_CELLS = 250_000
 _TILE = 16
 
 
@@ -56,7 +56,7 @@ class RadioMap:
 
 
 class MapGrid:
-    """Square cells over a room's floor, traced a band of rows at a time so that memory stays bounded."""
+    """Square cells over a room's floor, traced a strip of rows at a time so that memory stays bounded."""
 
     def __init__(self, scenario: Scenario, tx: ArrayLike, step_m: float, local_mean: bool = False) -> None:
         self._layout = scenario.require_room("a radio map").layout
@@ -79,18 +79,18 @@ class MapGrid:
         for note in carrier_notes(scenario, "a radio map"):
             warnings.warn(note, Note, stacklevel=2)
 
-    def bands(self, rows_multiple: int = 1) -> Iterator[RadioMap]:
-        """The map from the bottom up. Each band but the last has a multiple of `rows_multiple` rows."""
-        rows = math.ceil(_BAND_CELLS / len(self.x) / rows_multiple) * rows_multiple
+    def strips(self, rows_multiple: int = 1) -> Iterator[RadioMap]:
+        """The map from the bottom up. Each strip but the last has a multiple of `rows_multiple` rows."""
+        rows = math.ceil(_STRIP_CELLS / len(self.x) / rows_multiple) * rows_multiple
         for start in range(0, len(self.y), rows):
-            yield self._band(self.y[start : start + rows])
+            yield self._strip(self.y[start : start + rows])
 
-    def _band(self, y: Floats) -> RadioMap:
+    def _strip(self, y: Floats) -> RadioMap:
         on_floor = self._layout.covers(np.stack(np.meshgrid(self.x, y), axis=-1))
         # Tile by tile, as the tracer rules out rays for a whole block of neighbours at once.
         tiles = np.pad(on_floor, [(0, -len(y) % _TILE), (0, 0)]).reshape(-1, _TILE, len(self.x))
-        strip, column, offset = np.nonzero(tiles.swapaxes(1, 2))
-        row = strip * _TILE + offset
+        tile_row, column, offset = np.nonzero(tiles.swapaxes(1, 2))
+        row = tile_row * _TILE + offset
         points = np.stack([self.x[column], y[row]], axis=-1)
         points[abs(points - self.tx[:2]).max(axis=1) < MIN_LINK_M] = self.tx[:2] + MIN_LINK_M
         channel = np.full(on_floor.shape, np.nan, complex)
@@ -121,4 +121,4 @@ def radio_map(scenario: Scenario, tx: ArrayLike, step_m: float, local_mean: bool
         The whole map, which takes 32 bytes a cell to build.
     """
     grid = MapGrid(scenario, tx, step_m, local_mean)
-    return RadioMap(scenario, grid.x, grid.y, np.concatenate([band.channel for band in grid.bands()]), local_mean)
+    return RadioMap(scenario, grid.x, grid.y, np.concatenate([strip.channel for strip in grid.strips()]), local_mean)

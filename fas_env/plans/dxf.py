@@ -22,7 +22,7 @@ from fas_env.arrays import Floats
 from fas_env.errors import InputError
 from fas_env.inputs.textfile import decode_legacy, read_bytes, read_text
 from fas_env.plans.drawing import Drawing, Shapes
-from fas_env.plans.dxf_blocks import INHERITED, Placements, too_many
+from fas_env.plans.dxf_blocks import INHERITED, BlockInserts, too_many
 from fas_env.plans.names import Role, count_known_words, folded, role_of
 
 MAX_DXF_BYTES = 100_000_000
@@ -93,10 +93,10 @@ class _Reader:
         self.door_widths: list[float] = []
 
     def drawing(self) -> Drawing:
-        placements = Placements(self.document)
+        inserts = BlockInserts(self.document)
         fills: dict[str, list[_Placed]] = defaultdict(list)
         shapes = points = 0
-        for (block, inherited), matrices in placements.of_model().items():
+        for (block, inherited), matrices in inserts.of_model().items():
             entities = self.document.blocks[block]
             is_door = role_of(block) is Role.DOOR and len(entities) <= _MAX_DOOR_ENTITIES
             for entity in entities:
@@ -115,7 +115,7 @@ class _Reader:
         # A hatch repeats its outline, so it counts only on a layer that has no lines.
         self.paths = fills | self.paths
         doors = self.door_widths
-        missing = [f"The block {name} is not in the file; bind it in CAD." for name in sorted(placements.missing)]
+        missing = [f"The block {name} is not in the file; bind it in CAD." for name in sorted(inserts.missing)]
         return Drawing(
             {layer: self.shapes(layer, np.inf) for layer in self.paths},
             unit=_UNITS.get(self.document.header.get("$INSUNITS", 0)),

@@ -22,7 +22,7 @@ def too_many(limit: str) -> InputError:
     return InputError(f"it expands to more than the limit of {limit}; export only the walls of one storey")
 
 
-class Placements:
+class BlockInserts:
     def __init__(self, document: Document) -> None:
         self.document = document
         # Blocks that are inserted but not defined, or that lie in another file.

@@ -94,7 +94,6 @@ def _with_settings(names: list[str], settings: Mapping[str, Any]) -> dict[str, "
 
 
 def _check_picture(out: Path, methods: Mapping[str, "Method"]) -> None:
-
     (name, method), *others = methods.items()
     if others:
         raise InputError("--out draws one design; give one --method with it")

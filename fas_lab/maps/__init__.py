@@ -1,1 +1,1 @@
-"""Radio maps as files."""
+"""Radio maps as files, and their comparison with a survey of received power."""

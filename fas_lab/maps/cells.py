@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from fas_env.arrays import Floats
+from fas_env.arrays import Floats, Indices
 from fas_env.channels.coverage import carrier_notes
 from fas_env.channels.tracing.heights import check_height, default_heights, standing_at
 from fas_env.errors import InputError
@@ -23,7 +22,6 @@ _OUTSIDE_M = 0.5
 _NEAREST_M = 0.1
 # A correlation of the power with the distance.
 _RISING = 0.2
-Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +56,8 @@ def average_in_cells(scenario: Scenario, survey: Survey, tx: Floats | None, step
     if not 0 < step_m < math.inf:
         raise InputError(f"step: it must be a positive number of metres, got {step_m:g}")
     sources, points = _ends(scenario, survey, tx)
-    room, notes = (
-        scenario.require_room("a survey"),
-        [*survey.notes, *carrier_notes(scenario, "a comparison with a survey")],
-    )
+    room = scenario.require_room("a survey")
+    notes = [*survey.notes, *carrier_notes(scenario, "a comparison with a survey")]
     if survey.transmitters is None and tx is None:
         place = ", ".join(f"{value:g}" for value in sources[0])
         notes.append(f"the transmitter's place was assumed: ({place}), the middle of the aperture; give it with --tx")

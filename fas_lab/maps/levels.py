@@ -99,8 +99,8 @@ def _markers(values: Floats, places: Floats) -> list[float]:
     is_beyond = abs(distinct) >= _BEYOND_ANY_READING_DB
     markers = distinct[is_beyond].tolist() if is_beyond.sum() <= 3 else []
     distinct, counts = distinct[~is_beyond], counts[~is_beyond]
-    for _ in range(2):
-        for _ in range(2):
+    for _end in ("lowest", "highest"):
+        for _ in range(2):  # A file may have two markers at one end.
             if len(distinct) < 4:
                 break
             value, gap, is_usual = distinct[0], abs(distinct[1] - distinct[0]), abs(distinct[0]) in _USUAL_MARKERS

@@ -10,18 +10,8 @@ from fas_env.errors import InputError
 from fas_lab.maps.levels import heading_words
 
 TRANSMITTER_WORDS = {"tx", "transmitter", "transmit", "ap", "anchor"}
-_NAMING_WORDS = TRANSMITTER_WORDS | {
-    "wap",
-    "access",
-    "accesspoint",
-    "bssid",
-    "ssid",
-    "essid",
-    "mac",
-    "beacon",
-    "router",
-}
-_NAMING_WORDS |= {"gateway", "bs", "basestation", "base", "pci", "cellid", "enb", "gnb", "apid", "txid", "sender"}
+_NAMING_WORDS = TRANSMITTER_WORDS | {"wap", "access", "accesspoint", "bssid", "ssid", "essid", "mac", "beacon", "bs"}
+_NAMING_WORDS |= {"router", "gateway", "basestation", "base", "pci", "cellid", "enb", "gnb", "apid", "txid", "sender"}
 _ID_WORDS = {"id", "name", "no", "nr", "number", "index", "idx", "label", "address", "addr", "point", "station"}
 _MAX_GROUPS, _MIN_SHARED_PLACES = 12, 8
 _PLACE_M = 0.5

@@ -1,4 +1,4 @@
-"""Writes a radio map band by band, so that memory does not grow with its size."""
+"""Writes a radio map strip by strip, so that memory does not grow with its size."""
 
 import contextlib
 import math
@@ -21,30 +21,30 @@ SCHEMA = pa.schema([(name, pa.float64()) for name in ("x", "y", "path_loss_db", 
 _MOST_PIXELS = 1500
 
 
-def write_map(grid: MapGrid, out: Path, quantity: str, on_band: Callable[[float], None]) -> dict[str, Any]:
-    """Writes Parquet or a picture, by the suffix of `out`, and returns a summary. `on_band` gets the share done."""
+def write_map(grid: MapGrid, out: Path, quantity: str, on_progress: Callable[[float], None]) -> dict[str, Any]:
+    """Writes Parquet or a picture, by the suffix of `out`, and returns a summary. `on_progress` gets the share done."""
     is_table = out.suffix.lower() == ".parquet"
     shrink = 1 if is_table else math.ceil(max(len(grid.x), len(grid.y)) / _MOST_PIXELS)
     require_writable(out)
-    started, totals, strips, rows = time.perf_counter(), np.zeros(4), [], 0
+    started, totals, pixels, rows = time.perf_counter(), np.zeros(4), [], 0
     with contextlib.ExitStack() as opened:
         if is_table:
             facts = {"tx": grid.tx.tolist(), "step_m": grid.step_m, "local_mean": grid.is_local_mean}
             schema = stamped(SCHEMA, "map", **facts, scenario=grid.scenario.to_dict())
             scratch = opened.enter_context(replacing(out))
             writer = opened.enter_context(pq.ParquetWriter(scratch, schema, use_dictionary=["x", "y"]))
-        for band in grid.bands(shrink):
-            losses = band.path_loss_db[abs(band.channel) > 0]
-            totals += np.array([np.isfinite(band.channel).sum(), len(losses), losses.sum(), np.nansum(band.rate)])
+        for strip in grid.strips(shrink):
+            losses = strip.path_loss_db[abs(strip.channel) > 0]
+            totals += np.array([np.isfinite(strip.channel).sum(), len(losses), losses.sum(), np.nansum(strip.rate)])
             if is_table:
-                writer.write_table(map_table(band))
+                writer.write_table(map_table(strip))
             else:
-                strips.append(_shrunk(band, shrink))
-            rows += len(band.y)
-            on_band(rows / len(grid.y))
+                pixels.append(_shrunk(strip, shrink))
+            rows += len(strip.y)
+            on_progress(rows / len(grid.y))
     seconds = time.perf_counter() - started
     if not is_table:
-        _draw(grid, np.concatenate(strips), shrink, quantity, out)
+        _draw(grid, np.concatenate(pixels), shrink, quantity, out)
     cells, reached, loss, rate = totals.tolist()
     return {
         "out": str(out),
@@ -67,9 +67,9 @@ def map_table(radio: RadioMap) -> pa.Table:
     return pa.table([radio.x[column], radio.y[row], *decibels, radio.rate[cells], *parts], SCHEMA)
 
 
-def _shrunk(band: RadioMap, factor: int) -> Floats:
+def _shrunk(strip: RadioMap, factor: int) -> Floats:
     """The RMS gain over squares of `factor` cells; NaN where none of them is on the floor."""
-    power = abs(band.channel) ** 2
+    power = abs(strip.channel) ** 2
     power = np.pad(power, [(0, -size % factor) for size in power.shape], constant_values=np.nan)
     squares = power.reshape(len(power) // factor, factor, -1, factor)
     with np.errstate(invalid="ignore"):

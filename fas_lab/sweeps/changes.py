@@ -9,10 +9,10 @@ from algorithms.settings import RESOURCE_SETTINGS, Settings
 from fas_env.errors import InputError
 from fas_lab.storage.records import differences
 from fas_lab.sweeps.plan import Plan, own_source
-from fas_lab.sweeps.spec import FILE_KEYS
+from fas_lab.sweeps.spec import FILE_NAME_KEYS
 
 _MOST_SHOWN = 8
-_PATH_KEYS = ("scenario", "channel", *FILE_KEYS)
+_PATH_KEYS = ("scenario", "channel", *FILE_NAME_KEYS)
 
 
 def require_same(stored: Plan, given: Plan, folder: object) -> None:

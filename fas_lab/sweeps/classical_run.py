@@ -94,6 +94,7 @@ class ClassicalRun:
         """Each draw's value and sum-rate. Draws whose record is missing or damaged are done again, to the same end."""
         try:
             record = read_record(self._path / PROGRESS_FILE, "sum_rates", "seconds")
+            # Before format 4, the sum-rates were the values.
             both = zip(record.get("values", record["sum_rates"]), record["sum_rates"], strict=True)
             pairs = [(float(value), None if rate is None else float(rate)) for value, rate in both]
             seconds = float(record["seconds"])

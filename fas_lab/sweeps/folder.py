@@ -142,12 +142,8 @@ class SweepFolder:
             if ending["status"] != "stopped":
                 return TrialState("failed", error=str(ending["error"]))
         curve = self._curve(trial) if METRICS_FILE in names else SCHEMA.empty_table()
-        last = (
-            curve.select(["value", "unit", "sum_rate", "env_steps", "seconds"])
-            .slice(max(len(curve) - 1, 0))
-            .to_pylist()
-        )
-        return TrialState(ending["status"], last[0] if last else {})
+        numbers = curve.select(["value", "unit", "sum_rate", "env_steps", "seconds"])
+        return TrialState(ending["status"], numbers[-1:].to_pylist()[0] if len(numbers) else {})
 
     def _curve(self, trial: Trial) -> pa.Table:
         with self.store.reading(self.place(trial, METRICS_FILE)) as file:

@@ -24,7 +24,7 @@ from fas_env.objectives.objective import Objective
 from fas_env.scenario import Scenario, load_scenario
 from fas_lab.sweeps.classical import ClassicalSettings, TrialSettings, is_classical, setting_values, with_seeds
 from fas_lab.sweeps.naming import describe, trial_name
-from fas_lab.sweeps.spec import FILE_KEYS, Asha, SweepSpec, is_setting
+from fas_lab.sweeps.spec import FILE_NAME_KEYS, Asha, SweepSpec, is_setting
 
 MAX_TRIALS = 10_000
 # A setting that is not named here keeps trials from sharing their PPO start, which is always safe.
@@ -214,7 +214,7 @@ def _value(axis: str, given: Mapping[str, Any], scenario: Scenario, settings: Tr
     """The validated value if there is a plain one, so that `te` shows as TE and a default is filled in."""
     if is_setting(axis):
         return setting_values(settings).get(axis)
-    if axis in ("scenario", *FILE_KEYS) and isinstance(given.get(axis), str | Path):
+    if axis in ("scenario", *FILE_NAME_KEYS) and isinstance(given.get(axis), str | Path):
         return Path(given[axis]).name
     if axis == "scenario":
         return _digest(scenario.to_dict())[:6]

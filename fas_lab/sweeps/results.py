@@ -19,23 +19,11 @@ from fas_lab.sweeps.plan import Plan, Trial
 
 TRIALS_FILE, CURVES_FILE = "trials.parquet", "curves.parquet"
 _KEYS = [("trial", pa.string()), ("config", pa.int64()), ("seed", pa.int64())]
-_NUMBERS = {
-    "value": pa.float64(),
-    "best_seen_value": pa.float64(),
-    "reference_value": pa.float64(),
-    "quick_value": pa.float64(),
-    "untrained_value": pa.float64(),
-    "outage": pa.float64(),
-    "sum_rate": pa.float64(),
-    "best_seen_sum_rate": pa.float64(),
-    "reference_sum_rate": pa.float64(),
-    "quick_sum_rate": pa.float64(),
-    "interval_low": pa.float64(),
-    "interval_high": pa.float64(),
-    "percentile_5": pa.float64(),
-    "env_steps": pa.int64(),
-    "seconds": pa.float64(),
-}
+_VALUES = ("value", "best_seen_value", "reference_value", "quick_value", "untrained_value", "outage")
+_SUM_RATES = ("sum_rate", "best_seen_sum_rate", "reference_sum_rate", "quick_sum_rate")
+_SPREAD = ("interval_low", "interval_high", "percentile_5")
+_NUMBERS = dict.fromkeys(_VALUES + _SUM_RATES + _SPREAD, pa.float64())
+_NUMBERS |= {"env_steps": pa.int64(), "seconds": pa.float64()}
 _FIXED_TYPES = dict(_KEYS) | dict.fromkeys(("status", "error", "objective", "unit", "recipe"), pa.string()) | _NUMBERS
 _CURVES_SCHEMA = stamped(pa.schema([*_KEYS, *SCHEMA]), "curves")
 

@@ -19,7 +19,7 @@ from fas_env.inputs.textfile import read_mapping
 from fas_env.scenario import Scenario, is_preset
 
 SHIPPED = Path(tune_configs.__file__).parent
-FILE_KEYS = ("room.plan", "room.plan.file", "channel.table", "channel.rays")
+FILE_NAME_KEYS = ("room.plan", "room.plan.file", "channel.table", "channel.rays")
 """The keys beside `scenario` whose value may be a file's name."""
 _SECTIONS = ("room", "antennas", "uncertainty", "pilots")
 
@@ -230,7 +230,7 @@ def _beside(spec: SweepSpec, folder: Path) -> SweepSpec:
         if isinstance(value, Mapping):
             prefix = "" if key == "scenario" else f"{key}."
             return {part: locate(f"{prefix}{part}", inner) for part, inner in value.items()}
-        is_file = key in FILE_KEYS or (key == "scenario" and not is_preset(value))
+        is_file = key in FILE_NAME_KEYS or (key == "scenario" and not is_preset(value))
         return str(folder / user_path(value)) if is_file and isinstance(value, str) else value
 
     def each(key: str, values: list[Any] | None) -> list[Any] | None:

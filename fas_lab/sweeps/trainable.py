@@ -68,7 +68,7 @@ class TrialRunner(tune.Trainable):
             if not (self._training or self._classical):
                 store = Store(self._job.store)
                 if store.path and not store.exists(scenario_file(self._job.trial.scenario)):
-                    return {"done": True, "value": math.nan, "blind": True}
+                    return {"done": True, "value": math.nan, "lacks_store": True}
                 self._begin(store)
                 # The driver has not seen the GPUs of a node that joined later.
                 if bundles(self._job.trial.resources)[0]["GPU"] and (problem := gpu_problem()):
@@ -88,7 +88,7 @@ class TrialRunner(tune.Trainable):
 
     def cleanup(self) -> None:
         with self._open:
-            if self._training and self._is_whole and self._training.env_steps > self._saved_steps:
+            if self._training and self._is_between_steps and self._training.env_steps > self._saved_steps:
                 self._save()
             if self._classical:
                 self._classical.save()
@@ -122,7 +122,7 @@ class TrialRunner(tune.Trainable):
         training.events.add_hyperparameters(job.hyperparameters)
         self._owes_start = bool(job.start) and not training.algorithm.has_reference
         self._rungs = [rung for rung in enumerate(job.rungs) if rung[1] >= training.algorithm.progress.iteration]
-        self._training, self._is_whole, self._saved_steps = training, True, 0
+        self._training, self._is_between_steps, self._saved_steps = training, True, 0
 
     def _advance(self) -> dict[str, Any]:
         report = self._classical.advance(_REPORT_SECONDS) if self._classical else self._advance_training()
@@ -141,9 +141,9 @@ class TrialRunner(tune.Trainable):
                 self._save()  # It may be stopped here.
                 news = {"rung": self._rungs.pop(0)[0]}
                 continue
-            self._is_whole = False
+            self._is_between_steps = False
             training.step()
-            self._is_whole = True
+            self._is_between_steps = True
             if self._owes_start and training.algorithm.has_reference:
                 self._write_start()
                 news = {"wrote_start": True}

@@ -186,7 +186,7 @@ class _Recorder(tune.Callback):
 
     def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         result = trial.last_result
-        if result.get("blind"):
+        if result.get("lacks_store"):
             self.refusal = not_shared(self._folder.store, result["node_ip"])
         elif "out_of_space" in result:  # The other trials would meet it too.
             self.refusal = StorageError(result["out_of_space"], errno.ENOSPC)
@@ -211,6 +211,7 @@ class _Recorder(tune.Callback):
 
 
 def _ours(trial: Any) -> Trial:
+    """Our trial behind one of Tune's."""
     return trial.config["job"].trial
 
 

@@ -47,7 +47,7 @@ def test_a_link_with_no_ray_is_zero_with_a_warning(fas):
 
 
 def test_a_table_holds_friis_in_sight_and_nulls_in_shadow(fas, tmp_path, monkeypatch):
-    monkeypatch.setattr(coverage, "_BAND_CELLS", 1700)
+    monkeypatch.setattr(coverage, "_STRIP_CELLS", 1700)
     summary = fas("map", *IN_L_ROOM, "--tx", "1,4", "--step", 0.1, "--out", tmp_path / "é m.parquet", "--json").json
     table = pd.read_parquet(tmp_path / "é m.parquet")
     lit = table.dropna()
@@ -68,7 +68,7 @@ def test_python_gives_the_tracers_values_and_survives_a_cell_on_the_transmitter(
 
 @pytest.mark.parametrize("suffix", [".parquet", ".png"])
 def test_memory_does_not_grow_with_the_map(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(coverage, "_BAND_CELLS", 5000)
+    monkeypatch.setattr(coverage, "_STRIP_CELLS", 5000)
     monkeypatch.setattr(maps, "_MOST_PIXELS", 50)
     monkeypatch.setattr(maps, "save_figure", lambda figure, out: None)
     peaks = []
