@@ -18,7 +18,7 @@ from fas_env import Scenario, Tracer, load_scenario
 from fas_env.channels.estimators.components import ray_covariance
 from fas_env.channels.estimators.gaussian_process import diffuse_kernel, gaussian_process
 from fas_env.channels.estimators.probed import ProbedOnly
-from fas_env.envs.probing.placing import Placing
+from fas_env.envs.probing.antenna_placer import AntennaPlacer
 from fas_env.envs.probing.rules import Acting, Method
 from fas_env.envs.probing.task import ProbingTask
 from fas_lab.evaluation.comparison import Record
@@ -82,21 +82,21 @@ class Bench:
         for name, pattern in ORACLE_PATTERNS.items():
             task = ProbingTask(CASES[name], resolve_settings(CASES[name]).env_options)
             tracer = Tracer(CASES[name])
-            draws, stage, probed = task.draw(range(DRAWS)), task.stage, np.tile(pattern, (DRAWS, 1))
-            heard, diffuse = draws.listen(probed, slice(None)), diffuse_kernel(task.grid.points, stage.wavelength)
+            draws, setup, probed = task.draw(range(DRAWS)), task.setup, np.tile(pattern, (DRAWS, 1))
+            heard, diffuse = draws.listen(probed, slice(None)), diffuse_kernel(task.grid.points, setup.wavelength)
             informed = np.empty_like(draws.channels)
             for draw, k in np.ndindex(heard.shape[:2]):
                 rays = tracer.ray_gains(task.grid.points, np.asarray(task.worlds[draw].receivers)[k])
                 process = gaussian_process(0.95 * ray_covariance(rays) + 0.05 * diffuse, task.noise)
                 informed[draw, k] = process.estimate(probed[:1], heard[draw, k][None, None]).mean[0, 0]
-            rng, everywhere = np.random.default_rng(0), np.tile(np.arange(len(stage.ports)), (DRAWS, 1))
-            random = [stage.ports.random_placement(rng, stage.antennas) for _ in range(10 * DRAWS)]
+            rng, everywhere = np.random.default_rng(0), np.tile(np.arange(len(setup.ports)), (DRAWS, 1))
+            random = [setup.ports.random_placement(rng, setup.antennas) for _ in range(10 * DRAWS)]
             floor = draws[np.tile(np.arange(DRAWS), 10)].outcome(np.array(random)).rewards.mean()
             gains = []
             for estimate in (task.knowledge.prior.mixture.estimate(probed, heard).mean, informed, draws.channels):
-                placing = Placing(stage, ProbedOnly(len(stage.ports)), everywhere, estimate)
-                placing.finish()
-                gains.append(draws.outcome(placing.ports).rewards.mean() - floor)
+                placer = AntennaPlacer(setup, ProbedOnly(len(setup.ports)), everywhere, estimate)
+                placer.finish()
+                gains.append(draws.outcome(placer.ports).rewards.mean() - floor)
             *others, best = gains
             row(name, pattern, *(f"{100 * gain / best:.1f}" for gain in others))
 

@@ -71,7 +71,7 @@ class ProbingEvaluation(PilotsEvaluation):
         searched = np.stack([world.channels(each.positions) for world, each in zip(task.worlds, designs, strict=True)])
         tries = np.array([[ports.random_placement(rng, antennas) for rng in rngs] for _ in range(RANDOM_PLACEMENTS)])
         random = np.stack([draws.outcome(each).rewards for each in tries], axis=1)
-        noisy_random = self._noisy_rates(draws, np.stack([at_ports(draws.channels, each) for each in tries])).T
+        noisy_random = self._noisy_rates(draws, np.stack([at_ports(draws.channels, each) for each in tries]))
         best = np.array([design.value for design in designs])
         rows = {
             name: self._method_row(methods[name], draws, settings=methods[name].described())
@@ -79,7 +79,7 @@ class ProbingEvaluation(PilotsEvaluation):
         }
         rows |= {
             "fixed": self._ports_row(draws, np.tile(ports.fixed_array(antennas), (count, 1))),
-            "random": Row(random, extras=_NO_ESTIMATE, noisy_values=noisy_random),
+            "random": Row(random, extras=_NO_ESTIMATE, noisy_values=None if noisy_random is None else noisy_random.T),
             "search": Row(best, seconds=seconds, extras=_NO_ESTIMATE, noisy_values=self._noisy_rates(draws, searched)),
         }
         prior = {"kind": self._prior_kind, "size": len(task.knowledge.prior.mixture)}
@@ -124,7 +124,7 @@ class ProbingEvaluation(PilotsEvaluation):
         task = self.task
         outcome = self.policy.roll_out(task, [0])
         noisy = self._noisy_rates(task.draws, at_ports(task.draws.channels, task.episodes.antenna_ports))
-        return episode_figure(task, outcome, noisy[0])
+        return episode_figure(task, outcome, None if noisy is None else noisy[0])
 
     @property
     def _prior_kind(self) -> str:
@@ -136,25 +136,33 @@ class ProbingEvaluation(PilotsEvaluation):
         return max(int(min(1.5 * draws, most) * min(_ORDINARY_WORK / work, 1)), fewest)
 
     def _method_row(self, method: Method, draws: Draws, **extras: Any) -> Row:
-        stage, ports, errors = self.task.stage, [], []
+        setup, ports, probed, errors = self.task.setup, [], [], []
         for rows in self.batches(len(draws)):
             batch = draws[rows.start : rows.stop]
-            placing = method.play(stage, batch.listen, len(batch))
-            ports.append(placing.ports)
-            errors.append(squared_errors(placing.estimate.mean, batch.phases * batch.channels))
+            placer = method.play(setup, batch.listen, len(batch))
+            ports.append(placer.ports)
+            probed.append(placer.probed)
+            errors.append(squared_errors(placer.estimate.mean, batch.phases * batch.channels))
         singles = [draws[row : row + 1] for row in range(min(len(draws), _TIMED_DRAWS))]
-        _, seconds = timed(lambda single: method.play(stage, single.listen, 1), singles)
+        _, seconds = timed(lambda single: method.play(setup, single.listen, 1), singles)
         nmse = float(np.concatenate(errors).mean())
         extras |= {"nmse": nmse, "nmse_db": float(10 * np.log10(nmse)) if nmse else None}
-        return replace(self._ports_row(draws, np.concatenate(ports)), seconds=seconds, extras=extras)
+        return replace(
+            self._ports_row(draws, np.concatenate(ports), np.concatenate(probed)), seconds=seconds, extras=extras
+        )
 
-    def _ports_row(self, draws: Draws, ports: Indices) -> Row:
-        """Of antennas on `ports` (draws, N)."""
+    def _ports_row(self, draws: Draws, ports: Indices, probed: Indices | None = None) -> Row:
+        """Of antennas on `ports` (draws, N), which may have `probed` (draws, M) before."""
         noisy = self._noisy_rates(draws, at_ports(draws.channels, ports))
-        return Row(draws.outcome(ports).rewards, extras=_NO_ESTIMATE, noisy_values=noisy)
+        return Row(draws.outcome(ports, probed).rewards, extras=_NO_ESTIMATE, noisy_values=noisy)
 
-    def _noisy_rates(self, draws: Draws, channels: Complexes) -> Floats:
-        """Sum-rates on `channels` (..., draws, K, N) after one more pilot, whose noise is the same for all methods."""
+    def _noisy_rates(self, draws: Draws, channels: Complexes) -> Floats | None:
+        """Sum-rates on `channels` (..., draws, K, N) after one more pilot, whose noise is the same for all methods.
+
+        There are none in a frame, whose only rate already has such a pilot.
+        """
+        if self.task.pilots.frame:
+            return None
         rngs = (np.random.default_rng([seed, 2]) for seed in range(len(draws)))
         noise = np.stack([complex_normal(rng, channels.shape[-2:]) for rng in rngs])
         errors = self.task.noise * np.mean(abs(draws.channels) ** 2, axis=-1, keepdims=True)

@@ -39,9 +39,10 @@ def episode_figure(task: ProbingTask, outcome: Outcome, noisy_rate: float | None
     `noisy_rate` is its sum-rate with beams from a pilot that is as noisy as a probe.
     """
     episodes, ports = task.episodes, task.grid.ports
-    assert episodes.placing
-    estimate, true = episodes.placing.estimate, abs(task.draws.channels[0])
-    levels, csi = np.sqrt(np.mean(true**2, axis=1)), csi_name(task.options.channel_error_db)
+    assert episodes.placer
+    estimate, true = episodes.placer.estimate, abs(task.draws.channels[0])
+    levels = np.sqrt(np.mean(true**2, axis=1))
+    csi = "net rate" if task.pilots.frame else csi_name(task.options.channel_error_db)
     assert outcome.rates is not None
     shown = [
         _Shown(

@@ -8,10 +8,10 @@ import numpy as np
 from fas_env.apertures.ports import UNPLACED
 from fas_env.arrays import Complexes, Indices
 from fas_env.channels.estimators.mixture import GaussianMixture
+from fas_env.envs.probing.antenna_placer import AntennaPlacer
 from fas_env.envs.probing.features import Feature
-from fas_env.envs.probing.placing import Placing
-from fas_env.envs.probing.round import Round
-from fas_env.envs.probing.stage import Stage
+from fas_env.envs.probing.probe_round import ProbeRound
+from fas_env.envs.probing.probing_setup import ProbingSetup
 from fas_env.envs.task import Actor, Observations
 
 Listen = Callable[[Indices, slice], Complexes]
@@ -25,17 +25,17 @@ class Episodes:
         observation: Every port's features (B, P, F) for the next step.
         probed: The ports (B, M) of the probes, in their order.
         heard: What the probes of finished rounds returned, (B, K, M).
-        placing: It is there after the last probe.
+        placer: It is there after the last probe.
     """
 
     observation: Observations
 
-    def __init__(self, stage: Stage, prior: GaussianMixture, listen: Listen, batch: int) -> None:
-        self._stage, self._prior, self._listen, self._step = stage, prior, listen, 0
-        self.probed: Indices = np.full((batch, stage.probes), UNPLACED)
-        self.heard = np.zeros((batch, stage.receivers, stage.probes), complex)
-        self.placing: Placing | None = None
-        self._round = Round.opening(stage, prior, batch)
+    def __init__(self, setup: ProbingSetup, prior: GaussianMixture, listen: Listen, batch: int) -> None:
+        self._setup, self._prior, self._listen, self._step = setup, prior, listen, 0
+        self.probed: Indices = np.full((batch, setup.probes), UNPLACED)
+        self.heard = np.zeros((batch, setup.receivers, setup.probes), complex)
+        self.placer: AntennaPlacer | None = None
+        self._round = ProbeRound.opening(setup, prior, batch)
         self._observe()
 
     def with_prior(self, prior: GaussianMixture | None) -> "Episodes":
@@ -46,22 +46,22 @@ class Episodes:
 
     @property
     def is_over(self) -> bool:
-        return self._step == self._stage.probes + self._stage.antennas
+        return self._step == self._setup.probes + self._setup.antennas
 
     @property
     def antenna_ports(self) -> Indices:
         """The ports (B, up to N) of the antennas that are placed, or else of the latest round of probes."""
-        if self.placing and self.placing.placed:
-            return np.sort(self.placing.ports[:, : self.placing.placed])
+        if self.placer and self.placer.placed:
+            return np.sort(self.placer.ports[:, : self.placer.placed])
         last = max(self._step - 1, 0)
-        return self.probed[:, last - last % self._stage.antennas : self._step]
+        return self.probed[:, last - last % self._setup.antennas : self._step]
 
     def choose(self, wanted: Indices) -> None:
         """Takes a step, to the allowed port nearest to each of `wanted` (B,)."""
-        if self.placing:
-            self.placing.place(wanted)
+        if self.placer:
+            self.placer.place(wanted)
         else:
-            self._probe(self._stage.ports.nearest_allowed(wanted, self.observation[..., Feature.ALLOWED] > 0))
+            self._probe(self._setup.ports.nearest_allowed(wanted, self.observation[..., Feature.ALLOWED] > 0))
         self._step += 1
         if not self.is_over:
             self._observe()
@@ -80,11 +80,11 @@ class Episodes:
         self.heard[..., turns] = self._listen(self.probed[:, turns], turns)
         probed, heard = self.probed[:, : turns.stop], self.heard[..., : turns.stop]
         del self._round  # Its covariance is most of an episode's memory, and the next round makes its own.
-        if turns.stop == self._stage.probes:
-            self.placing = Placing(self._stage, self._prior, probed, heard)
+        if turns.stop == self._setup.probes:
+            self.placer = AntennaPlacer(self._setup, self._prior, probed, heard)
         else:
-            self._round = Round.after(self._stage, self._prior, probed, heard)
+            self._round = ProbeRound.after(self._setup, self._prior, probed, heard)
 
     def _observe(self) -> None:
-        features = self.placing.features() if self.placing else self._round.features(self.probed[:, : self._step])
+        features = self.placer.features() if self.placer else self._round.features(self.probed[:, : self._step])
         self.observation = np.ascontiguousarray(features.transpose(1, 2, 0))

@@ -5,8 +5,8 @@ from enum import IntEnum
 import numpy as np
 
 from fas_env.arrays import Floats, Indices
-from fas_env.envs.probing.outlook import Outlook
-from fas_env.envs.probing.stage import Stage
+from fas_env.envs.probing.predicted_rates import PredictedRates
+from fas_env.envs.probing.probing_setup import ProbingSetup
 
 _RESOLUTION = 0.3  # A shortfall of this many bps/Hz for each receiver reads as one half.
 _RECENT_PROBES = 8
@@ -52,25 +52,25 @@ def over_largest(values: Floats) -> Floats:
     return values / (values.max(axis=-1, keepdims=True) + 1e-20)
 
 
-def shared_features(stage: Stage, outlook: Outlook) -> Floats:
+def shared_features(setup: ProbingSetup, predicted: PredictedRates) -> Floats:
     """Features (F, B, P) that hold only those which probing and placing have in common."""
-    features = np.zeros((len(Feature), len(outlook.gain), len(stage.ports)), np.float32)
-    features[Feature.MEAN_GAIN] = squashed(outlook.gain.mean(axis=1))
-    features[Feature.WEAKEST_GAIN] = squashed(outlook.gain.min(axis=1))
-    features[Feature.UNCERTAINTY] = np.minimum(outlook.variance.mean(axis=(1, 2)), 1)[:, None]
-    features[Feature.OFF_CENTRE] = over_largest(stage.from_centre)
+    features = np.zeros((len(Feature), len(predicted.gain), len(setup.ports)), np.float32)
+    features[Feature.MEAN_GAIN] = squashed(predicted.gain.mean(axis=1))
+    features[Feature.WEAKEST_GAIN] = squashed(predicted.gain.min(axis=1))
+    features[Feature.UNCERTAINTY] = np.minimum(predicted.variance.mean(axis=(1, 2)), 1)[:, None]
+    features[Feature.OFF_CENTRE] = over_largest(setup.from_centre)
     return features
 
 
-def new_lags(stage: Stage, probed: Indices) -> Floats:
+def new_lags(setup: ProbingSetup, probed: Indices) -> Floats:
     """The share (B, P) of a port's distances to the `probed` ports (B, M) that no two of those have between them.
 
     A pattern whose distances all differ, like a Golomb ruler, tells directions apart best.
     """
     probed = probed[:, -_RECENT_PROBES:]
     rows = np.arange(len(probed))[:, None, None]
-    is_known = np.zeros((len(probed), stage.lag_count + 2), np.float32)
-    is_known[rows, 1 + stage.lags[probed[:, :, None], probed[:, None]]] = 1
+    is_known = np.zeros((len(probed), setup.lag_count + 2), np.float32)
+    is_known[rows, 1 + setup.lags[probed[:, :, None], probed[:, None]]] = 1
     # A distance next to a known one is half new.
     newness = 1 - np.maximum(is_known[:, 1:-1], np.maximum(is_known[:, :-2], is_known[:, 2:]) / 2)
-    return newness.ravel().take(stage.lags[probed] + rows * stage.lag_count).mean(axis=1)
+    return newness.ravel().take(setup.lags[probed] + rows * setup.lag_count).mean(axis=1)

@@ -1,5 +1,7 @@
 """Compiled kernels for what a probe or a placement is worth, given an estimate of the channel."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fas_env.apertures.ports import UNPLACED
@@ -13,42 +15,66 @@ _PASSES = 3
 _kernel, _inner_kernel = compiled(**FAST), helper(_nrt=False, **FAST)
 
 
+class _Episode(NamedTuple):
+    """One episode's share of the arguments of `rate_completions`, and each receiver's mean SNR (K,) over the ports."""
+
+    parts: Floats
+    hoped_sinr: Floats
+    too_close: Mask
+    mean_snr: Floats
+
+
+class _Scratch(NamedTuple):
+    """The arrays that `_try_each_port` works in, since it cannot allocate. `gains_from_adding` describes them."""
+
+    others: Indices
+    inverse: Complexes
+    work: Floats
+    capacity: Floats
+
+
 @_kernel
 def rate_completions(
-    parts: Floats, bonus: Floats, too_close: Mask, standing: Indices, starts: int, best: Indices, worths: Floats
-) -> None:
+    parts: Floats, hoped_sinr: Floats, too_close: Mask, standing: Indices, starts: int, best: Indices
+) -> Floats:
     """Finds good placements that include the `standing` antennas, by coordinate ascent from several starts.
 
-    A placement is worth Π (1 + SINR + Σ bonus) over the receivers, with MMSE beams and the sum over its ports, in
-    units that are the same for all placements of an episode.
+    A placement's score is Π (1 + SINR + Σ hoped_sinr) over the receivers, with MMSE beams and the sum over its ports.
+    That is 2 to the power of its sum-rate, up to a factor that is the same for all placements of an episode.
 
     Args:
         parts: The channels' real and imaginary parts (B, 2, K, P), scaled to unit noise and equal power shares.
-        bonus: What an antenna on each port adds to each receiver's SINR beyond that, (B, K, P).
+        hoped_sinr: What an antenna on each port is hoped to add to each receiver's SINR beyond that, (B, K, P).
         too_close: Which ports rule out which, (P, P).
         standing: The ports (B, S) that are taken, S < N.
         starts: How many. Each begins with another strong port, and fills up greedily.
         best: A placement (B, N) to start from too, or `UNPLACED`. It is replaced by the best that is found.
-        worths: Is filled with the worth (B, P) of the best placement that was met with each port in it, or 0.
+
+    Returns:
+        The score (B, P) of the best placement that was met with each port in it, or 0.
     """
     batch, _, users, port_count = parts.shape
     count, fixed = best.shape[1], standing.shape[1]
-    ports, others, hint = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
-    matrix, work = np.empty((users, users), np.complex128), np.empty((users + 2, port_count))
-    mean_gain, strength = np.empty(users), np.empty(port_count)
-    worth, capacity = np.empty(port_count), np.empty(port_count)
+    ports, hint = np.empty(count, np.int64), np.empty(count, np.int64)
+    mean_snr, strength, scores = np.empty(users), np.empty(port_count), np.empty(port_count)
+    best_scores = np.zeros((batch, port_count))
+    scratch = _Scratch(
+        np.empty(count, np.int64),
+        np.empty((users, users), np.complex128),
+        np.empty((users + 2, port_count)),
+        np.empty(port_count),
+    )
     for item in range(batch):
-        channels, extra, top = parts[item], bonus[item], 0.0
+        channels, hoped, top = parts[item], hoped_sinr[item], 0.0
         for k in range(users):
-            mean_gain[k] = 0
+            mean_snr[k] = 0
             for p in range(port_count):
-                mean_gain[k] += (channels[RE, k, p] ** 2 + channels[IM, k, p] ** 2 + extra[k, p]) / port_count
-        for p in range(port_count):
-            worths[item, p] = 0
+                mean_snr[k] += (channels[RE, k, p] ** 2 + channels[IM, k, p] ** 2 + hoped[k, p]) / port_count
+        episode = _Episode(channels, hoped, too_close, mean_snr)
         for n in range(count):
             hint[n] = best[item, n]
             ports[n] = standing[item, n] if n < fixed else UNPLACED
-        _sweep(channels, extra, mean_gain, too_close, ports, fixed, others, matrix, work, capacity, strength)
+        _try_each_port(episode, ports, fixed, scratch, strength)
         for start in range(starts + 1 if count - fixed > 1 else 1):
             for n in range(fixed, count):
                 ports[n] = UNPLACED
@@ -63,9 +89,9 @@ def rate_completions(
             settled = 0
             for visit in range(_PASSES * (count - fixed) + 1):
                 turn = fixed + (visit + (start > 0)) % (count - fixed)
-                _sweep(channels, extra, mean_gain, too_close, ports, turn, others, matrix, work, capacity, worth)
-                port = worth.argmax()
-                if worth[port] <= 0:
+                _try_each_port(episode, ports, turn, scratch, scores)
+                port = scores.argmax()
+                if scores[port] <= 0:
                     break
                 settled = settled + 1 if port == ports[turn] else 1
                 ports[turn] = port
@@ -73,15 +99,16 @@ def rate_completions(
                     settled = 0
                     continue
                 for p in range(port_count):
-                    worths[item, p] = max(worths[item, p], worth[p])
+                    best_scores[item, p] = max(best_scores[item, p], scores[p])
                 for n in range(fixed, count):
-                    worths[item, ports[n]] = max(worths[item, ports[n]], worth[port])
-                if worth[port] > top:
-                    top = worth[port]
+                    best_scores[item, ports[n]] = max(best_scores[item, ports[n]], scores[port])
+                if scores[port] > top:
+                    top = scores[port]
                     for n in range(count):
                         best[item, n] = ports[n]
                 if settled == count - fixed:
                     break
+    return best_scores
 
 
 @_inner_kernel
@@ -97,39 +124,29 @@ def _take_over(hint: Indices, too_close: Mask, ports: Indices, filled: int) -> N
 
 
 @_inner_kernel
-def _sweep(
-    parts: Floats,
-    bonus: Floats,
-    mean_gain: Floats,
-    too_close: Mask,
-    ports: Indices,
-    turn: int,
-    others: Indices,
-    matrix: Complexes,
-    work: Floats,
-    capacity: Floats,
-    worth: Floats,
-) -> None:
-    """Fills `worth` (P,) for antenna `turn` on each port. Antennas that are still to come count as average ones."""
-    placed, port_count = 0, len(worth)
+def _try_each_port(episode: _Episode, ports: Indices, turn: int, scratch: _Scratch, scores: Floats) -> None:
+    """Fills `scores` (P,) for antenna `turn` on each port. Antennas that are still to come count as average ones."""
+    parts, hoped_sinr, too_close, mean_snr = episode
+    others, inverse, work, capacity = scratch
+    placed, port_count = 0, len(scores)
     for n in range(len(ports)):
         if n != turn and ports[n] != UNPLACED:
             others[placed] = ports[n]
             placed += 1
-    inverse_covariance(parts, others[:placed], mean_gain, len(ports) - 1 - placed + 1e-12, matrix)
-    gains_from_adding(parts, matrix, work, worth, capacity)
+    inverse_covariance(parts, others[:placed], mean_snr, len(ports) - 1 - placed + 1e-12, inverse)
+    gains_from_adding(parts, inverse, work, scores, capacity)
     for p in range(port_count):
-        worth[p] = 1
-    for k in range(len(matrix)):
-        before, unit, earned = 1 / matrix[k, k].real, 1 / (1 + mean_gain[k]), 0.0
+        scores[p] = 1
+    for k in range(len(inverse)):
+        before, unit, hoped = 1 / inverse[k, k].real, 1 / (1 + mean_snr[k]), 0.0
         for n in range(placed):
-            earned += bonus[k, others[n]]
+            hoped += hoped_sinr[k, others[n]]
         for p in range(port_count):
-            worth[p] *= unit * (before * capacity[p] / max(capacity[p] - work[k, p], 1.0) + earned + bonus[k, p])
+            scores[p] *= unit * (before * capacity[p] / max(capacity[p] - work[k, p], 1.0) + hoped + hoped_sinr[k, p])
     for n in range(placed):
         ruled_out = too_close[others[n]]
         for p in range(port_count):
-            worth[p] = 0.0 if ruled_out[p] else worth[p]
+            scores[p] = 0.0 if ruled_out[p] else scores[p]
 
 
 @_kernel

@@ -9,11 +9,11 @@ import numpy as np
 from fas_env.arrays import Floats, Indices
 from fas_env.channels.estimators.estimator import Estimator
 from fas_env.channels.estimators.mixture import GaussianMixture
+from fas_env.envs.probing.antenna_placer import AntennaPlacer
 from fas_env.envs.probing.episode import Episodes, Listen
 from fas_env.envs.probing.features import Feature
-from fas_env.envs.probing.outlook import EXPECTED
-from fas_env.envs.probing.placing import Placing
-from fas_env.envs.probing.stage import Stage
+from fas_env.envs.probing.predicted_rates import EXPECTED
+from fas_env.envs.probing.probing_setup import ProbingSetup
 from fas_env.envs.task import Actor
 
 CRITERIA: dict[str, dict[Feature, float]] = {
@@ -31,7 +31,7 @@ CRITERIA: dict[str, dict[Feature, float]] = {
 
 class Method(ABC):
     @abstractmethod
-    def play(self, stage: Stage, listen: Listen, batch: int) -> Placing:
+    def play(self, setup: ProbingSetup, listen: Listen, batch: int) -> AntennaPlacer:
         """Probes and places in `batch` episodes."""
 
     def described(self) -> dict[str, object]:
@@ -46,11 +46,11 @@ class Acting(Method):
     prior: GaussianMixture
     actor: Actor
 
-    def play(self, stage: Stage, listen: Listen, batch: int) -> Placing:
-        episodes = Episodes(stage, self.prior, listen, batch)
+    def play(self, setup: ProbingSetup, listen: Listen, batch: int) -> AntennaPlacer:
+        episodes = Episodes(setup, self.prior, listen, batch)
         episodes.play(self.actor)
-        assert episodes.placing
-        return episodes.placing
+        assert episodes.placer
+        return episodes.placer
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,11 @@ class FixedPattern(Method):
     """The estimator's, to report."""
     optimism: float = EXPECTED
 
-    def play(self, stage: Stage, listen: Listen, batch: int) -> Placing:
+    def play(self, setup: ProbingSetup, listen: Listen, batch: int) -> AntennaPlacer:
         probed = np.tile(self.pattern, (batch, 1))
-        placing = Placing(stage, self.estimator, probed, listen(probed, slice(None)), self.optimism)
-        placing.finish()
-        return placing
+        placer = AntennaPlacer(setup, self.estimator, probed, listen(probed, slice(None)), self.optimism)
+        placer.finish()
+        return placer
 
     def described(self) -> dict[str, object]:
         return {"pattern": self.pattern.tolist(), "optimism": self.optimism, **self.settings}
@@ -81,36 +81,36 @@ class AdaptiveRule(Method):
     pattern: Indices
     criterion: str
 
-    def play(self, stage: Stage, listen: Listen, batch: int) -> Placing:
-        episodes = Episodes(stage, self.prior, listen, batch)
+    def play(self, setup: ProbingSetup, listen: Listen, batch: int) -> AntennaPlacer:
+        episodes = Episodes(setup, self.prior, listen, batch)
         for port in self.pattern:
             episodes.choose(np.full(batch, port))
-        while episodes.placing is None:
+        while episodes.placer is None:
             features = episodes.observation
             scores = sum(weight * features[..., feature] for feature, weight in CRITERIA[self.criterion].items())
             episodes.choose(np.where(features[..., Feature.ALLOWED] > 0, scores, -np.inf).argmax(axis=1))
-        episodes.placing.finish()
-        return episodes.placing
+        episodes.placer.finish()
+        return episodes.placer
 
     def described(self) -> dict[str, object]:
         return {"pattern": self.pattern.tolist(), "criterion": self.criterion}
 
 
-def in_rounds(stage: Stage, wanted: Indices) -> Indices:
+def in_rounds(setup: ProbingSetup, wanted: Indices) -> Indices:
     """Patterns (B, m) near `wanted` (B, m), ordered and moved so that each round of N keeps the spacing."""
     count = wanted.shape[1]
-    dealt = np.argsort(np.arange(count) % -(-count // stage.antennas), kind="stable")
+    dealt = np.argsort(np.arange(count) % -(-count // setup.antennas), kind="stable")
     patterns = np.sort(wanted)[:, dealt]
     for turn in range(count):
-        patterns[:, turn] = stage.ports.nearest_allowed(patterns[:, turn], stage.allowed_probes(patterns[:, :turn]))
+        patterns[:, turn] = setup.ports.nearest_allowed(patterns[:, turn], setup.allowed_probes(patterns[:, :turn]))
     return patterns
 
 
-def variance_driven(stage: Stage, kernel: Floats, noise: float) -> Indices:
+def variance_driven(setup: ProbingSetup, kernel: Floats, noise: float) -> Indices:
     """S-BAR's pattern (M,): each probe is where a Gaussian process with this `kernel` (P, P) is least certain."""
-    covariance, pattern = kernel.astype(float), np.empty((1, stage.probes), np.int64)
-    for turn in range(stage.probes):
-        (allowed,) = stage.allowed_probes(pattern[:, :turn])
+    covariance, pattern = kernel.astype(float), np.empty((1, setup.probes), np.int64)
+    for turn in range(setup.probes):
+        (allowed,) = setup.allowed_probes(pattern[:, :turn])
         pattern[0, turn] = port = np.where(allowed, np.diagonal(covariance), -np.inf).argmax()
         covariance -= np.outer(covariance[port], covariance[port]) / (covariance[port, port] + noise)
     return pattern[0]

@@ -17,8 +17,9 @@ from fas_env.envs.probing.defaults import SETTINGS
 from fas_env.envs.probing.draws import Draws
 from fas_env.envs.probing.episode import Episodes
 from fas_env.envs.probing.features import Feature
-from fas_env.envs.probing.knowledge import Knowledge, is_table, require_same_ports
-from fas_env.envs.probing.stage import Stage
+from fas_env.envs.probing.frame import probe_noise
+from fas_env.envs.probing.knowledge import PriorKnowledge, is_table, require_same_ports
+from fas_env.envs.probing.probing_setup import ProbingSetup
 from fas_env.envs.task import Actions, Actor, Observations, Step, Task
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
@@ -64,14 +65,15 @@ class ProbingTask(Task):
     def __init__(self, scenario: Scenario, options: EnvOptions, trained_on: Scenario | None = None) -> None:
         super().__init__(scenario, options, trained_on)
         self.grid, self.probes = PortGrid(scenario, options), _probes_of(scenario)
-        ports, snr_db = len(self.grid.ports), scenario.pilots.snr_db if scenario.pilots else None
+        assert scenario.pilots
+        self.pilots, ports = scenario.pilots, len(self.grid.ports)
         if self.probes > ports:
             raise InputError(
                 f"pilots.probes: {self.probes} probes are more than the {ports} ports; "
                 + ("lower it" if is_table(scenario) else "lower it, or raise `ports`")
             )
-        self.noise = 0.0 if snr_db is None else 10 ** (-snr_db / 10)
-        self.knowledge = Knowledge(scenario, self.trained_on, self.grid.points, self.probes, self.noise)
+        self.noise = probe_noise(scenario, self.grid.points)
+        self.knowledge = PriorKnowledge(scenario, self.trained_on, self.grid.points, self.probes, self.noise)
         self.horizon = self.probes + scenario.antennas.count
         self.episode_bytes = 2 * np.float32().nbytes * len(scenario.receivers) * ports**2  # The errors' covariance.
         self.observation_space = gym.spaces.Box(0.0, 1.0, (ports, len(Feature)))
@@ -117,9 +119,9 @@ class ProbingTask(Task):
         return [worlds[copy] for copy in copies]
 
     @cached_property
-    def stage(self) -> Stage:
+    def setup(self) -> ProbingSetup:
         antennas, receivers, known = self.scenario.antennas.count, len(self.scenario.receivers), self.knowledge
-        return Stage(self.grid.ports, antennas, receivers, self.probes, known.wavelength, known.snr)
+        return ProbingSetup(self.grid.ports, antennas, receivers, self.probes, known.wavelength, known.snr)
 
     @property
     def batch_size(self) -> int:
@@ -142,7 +144,7 @@ class ProbingTask(Task):
         self.steps_taken += 1
         if not self.episodes.is_over:
             return Step(self.episodes.observation, np.zeros(len(actions)))
-        outcome = self.draws.outcome(self.episodes.antenna_ports)
+        outcome = self.draws.outcome(self.episodes.antenna_ports, self.episodes.probed)
         return Step(self.episodes.observation.copy(), outcome.rewards, outcome)
 
     def draw(self, seeds: Sequence[int]) -> Draws:
@@ -154,7 +156,7 @@ class ProbingTask(Task):
 
     def start(self, draws: Draws) -> Episodes:
         """Episodes that learn of `draws` through their probes alone."""
-        return Episodes(self.stage, self.knowledge.prior.mixture, draws.listen, len(draws))
+        return Episodes(self.setup, self.knowledge.prior.mixture, draws.listen, len(draws))
 
     def probe(self, actor: Actor, measure: Measure) -> Indices:
         """The sorted ports (N,) that `actor` chooses, after one call of `measure` for each round of probes."""
@@ -172,7 +174,7 @@ class ProbingTask(Task):
                 measured_channels(np.hstack(rounds), "measure", self.trained_on)
             return rounds[-1][None, :, np.argsort(order)]
 
-        return Episodes(self.stage, self.knowledge.prior.mixture, listen, 1).play(actor)[0]
+        return Episodes(self.setup, self.knowledge.prior.mixture, listen, 1).play(actor)[0]
 
 
 def _probes_of(scenario: Scenario) -> int:

@@ -15,7 +15,7 @@ from fas_env.channels.estimators.probed import ProbedOnly
 from fas_env.channels.estimators.pursuit import MatchingPursuit, plane_waves
 from fas_env.envs.probing.draws import Draws
 from fas_env.envs.probing.features import new_lags
-from fas_env.envs.probing.outlook import EXPECTED
+from fas_env.envs.probing.predicted_rates import EXPECTED
 from fas_env.envs.probing.rules import CRITERIA, AdaptiveRule, FixedPattern, Method, in_rounds, variance_driven
 from fas_env.envs.probing.task import ProbingTask
 
@@ -34,7 +34,7 @@ class Tuner:
 
     def __init__(self, task: ProbingTask, draws: int) -> None:
         """`draws` is how many the finalists of a race are compared on."""
-        self._task, self._stage, self._rng = task, task.stage, np.random.default_rng(0)
+        self._task, self._setup, self._rng = task, task.setup, np.random.default_rng(0)
         channels = task.knowledge.channels(draws)
         self._draws = Draws.of(task.grid, channels, [self._rng] * draws, task.probes, task.noise)
         self._patterns = int(np.clip(_CUT * draws // 64, _FEWEST_PATTERNS, _MOST_PATTERNS))
@@ -52,21 +52,21 @@ class Tuner:
         }
 
     def _best_probed(self) -> FixedPattern:
-        return self._tuned([FixedPattern(ProbedOnly(len(self._stage.ports)), self._winners[-1], optimism=0.0)])
+        return self._tuned([FixedPattern(ProbedOnly(len(self._setup.ports)), self._winners[-1], optimism=0.0)])
 
     def _processes(self) -> list[FixedPattern]:
         """Gaussian processes, each with its variance-driven pattern."""
-        stage, points = self._stage, self._stage.ports.points
+        setup, points = self._setup, self._setup.ports.points
         kernels = {
-            "bessel": diffuse_kernel(points, stage.wavelength),
-            "wide bessel": diffuse_kernel(points, 1.3 * stage.wavelength),
-            "sinc": diffuse_kernel(points, stage.wavelength, in_plane=False),
-            "squared exponential": np.exp(-((stage.distances / 0.4) ** 2)),
+            "bessel": diffuse_kernel(points, setup.wavelength),
+            "wide bessel": diffuse_kernel(points, 1.3 * setup.wavelength),
+            "sinc": diffuse_kernel(points, setup.wavelength, in_plane=False),
+            "squared exponential": np.exp(-((setup.distances / 0.4) ** 2)),
         }
         return [
             FixedPattern(
                 gaussian_process(kernel, noise),
-                variance_driven(stage, kernel, noise),
+                variance_driven(setup, kernel, noise),
                 {"kernel": name, "noise": noise},
                 optimism,
             )
@@ -75,8 +75,8 @@ class Tuner:
         ]
 
     def _pursuit(self) -> FixedPattern:
-        waves = plane_waves(self._stage.ports.points, self._stage.wavelength)
-        most = min(self._stage.probes, waves.shape[1], _MOST_PATHS)
+        waves = plane_waves(self._setup.ports.points, self._setup.wavelength)
+        most = min(self._setup.probes, waves.shape[1], _MOST_PATHS)
         counts = np.unique(np.geomspace(1, most, 5).round().astype(int)).tolist()
         pattern = self._winners[-1]
         return self._tuned(
@@ -92,8 +92,8 @@ class Tuner:
 
     def _adaptive_rule(self) -> AdaptiveRule:
         """It opens with the first round of the prior's best pattern, with half of its rounds, or with a variation."""
-        stage, prior, best = self._stage, self._task.knowledge.prior.mixture, self._winners[-1]
-        lengths = sorted({stage.antennas * rounds for rounds in (1, max(len(stage.rounds) // 2, 1))})
+        setup, prior, best = self._setup, self._task.knowledge.prior.mixture, self._winners[-1]
+        lengths = sorted({setup.antennas * rounds for rounds in (1, max(len(setup.rounds) // 2, 1))})
         rule = self._race([AdaptiveRule(prior, best[:length], name) for length in lengths for name in CRITERIA])[0]
         return self._with_best_pattern(rule, [rule.pattern], max(self._patterns // _CUT // 2, _CUT))
 
@@ -134,34 +134,35 @@ class Tuner:
         total, size = 0.0, 2 * self._task.batch_size
         for start in range(first, until, size):
             draws = self._draws[start : min(start + size, until)]
-            total += draws.outcome(method.play(self._stage, draws.listen, len(draws)).ports).rewards.sum()
+            placer = method.play(self._setup, draws.listen, len(draws))
+            total += draws.outcome(placer.ports, placer.probed).rewards.sum()
         return total
 
     def _even_pattern(self) -> Indices:
-        return in_rounds(self._stage, np.linspace(0, len(self._stage.ports) - 1, self._stage.probes, dtype=int)[None])[
+        return in_rounds(self._setup, np.linspace(0, len(self._setup.ports) - 1, self._setup.probes, dtype=int)[None])[
             0
         ]
 
     def _random_patterns(self, count: int, length: int) -> Indices:
         """Patterns (count, length) within windows of any size. Most have distances that differ, as rulers do."""
-        stage, rng, port_count = self._stage, self._rng, len(self._stage.ports)
+        setup, rng, port_count = self._setup, self._rng, len(self._setup.ports)
         sizes = np.geomspace(min(2 * length, port_count), 2 * port_count, count)
-        ranks = stage.distances[rng.integers(port_count, size=count)].argsort(axis=1).argsort(axis=1)
+        ranks = setup.distances[rng.integers(port_count, size=count)].argsort(axis=1).argsort(axis=1)
         outside, liking_for_new = ranks >= sizes[:, None], 3 * rng.random((count, 1))
         patterns = np.empty((count, length), np.int64)
         for turn in range(length):
             scores = rng.random(ranks.shape) - 10 * outside
             if turn:
                 earlier = patterns[:, :turn]
-                scores += liking_for_new * new_lags(stage, earlier) - 2 * stage.too_close[earlier].any(axis=1)
+                scores += liking_for_new * new_lags(setup, earlier) - 2 * setup.too_close[earlier].any(axis=1)
             patterns[:, turn] = scores.argmax(axis=1)
-        return in_rounds(stage, patterns)
+        return in_rounds(setup, patterns)
 
     def _varied(self, parents: Indices) -> Indices:
         """The patterns (B, m), each with a probe or a few moved: most of them a little, and some anywhere."""
         rng, (count, length) = self._rng, parents.shape
         is_moved = rng.random(parents.shape) < 0.5 / length
         is_moved[np.arange(count), rng.integers(length, size=count)] = True
-        ranks = np.exp(rng.uniform(0, np.log(len(self._stage.ports)), parents.shape)).astype(int)
-        moved = self._stage.distances.argsort(axis=1)[parents, np.minimum(ranks, len(self._stage.ports) - 1)]
-        return in_rounds(self._stage, np.where(is_moved, moved, parents))
+        ranks = np.exp(rng.uniform(0, np.log(len(self._setup.ports)), parents.shape)).astype(int)
+        moved = self._setup.distances.argsort(axis=1)[parents, np.minimum(ranks, len(self._setup.ports) - 1)]
+        return in_rounds(self._setup, np.where(is_moved, moved, parents))

@@ -9,10 +9,10 @@ from gymnasium.utils.env_checker import check_env
 from fas_env import InputError, load_scenario
 from fas_env.channels.estimators.estimator import Estimate, Estimator
 from fas_env.channels.plane_waves import complex_normal
+from fas_env.envs.probing.antenna_placer import AntennaPlacer
 from fas_env.envs.probing.features import Feature
 from fas_env.envs.probing.kernels import condition_on, errors_removed
-from fas_env.envs.probing.knowledge import Knowledge
-from fas_env.envs.probing.placing import Placing
+from fas_env.envs.probing.knowledge import PriorKnowledge
 from fas_env.envs.probing.task import ProbingTask
 from fas_env.envs.single_env import task_of_env
 
@@ -95,7 +95,7 @@ def test_any_actions_keep_the_spacing(overrides):
 
     outcome = task.play(crowding, range(4))
     assert ports.is_feasible(task.episodes.antenna_ports).all() and outcome.positions.shape == (4, count, 2)
-    assert all(ports.is_feasible(task.episodes.probed[:, turns]).all() for turns in task.stage.rounds)
+    assert all(ports.is_feasible(task.episodes.probed[:, turns]).all() for turns in task.setup.rounds)
     assert task.probes > 8 or all(len(set(own)) == task.probes for own in task.episodes.probed)
     assert (outcome.rewards > 0).all()
 
@@ -109,12 +109,12 @@ def test_with_an_exact_estimate_placing_is_as_good_as_trying_every_placement(ove
         def _estimate(self, ports, heard):
             return Estimate(heard, np.zeros(heard.shape))
 
-    placing = Placing(task.stage, Exact(), None, draws.channels)
-    placing.finish()
+    placer = AntennaPlacer(task.setup, Exact(), None, draws.channels)
+    placer.finish()
     every = np.array(list(itertools.combinations(range(21), count)))
     every = every[task.grid.ports.is_feasible(every)]
     rates = np.stack([draws[np.full(len(every), row)].outcome(every).rewards for row in range(8)])
-    shortfall = rates.max(axis=1) - draws.outcome(placing.ports).rewards
+    shortfall = rates.max(axis=1) - draws.outcome(placer.ports).rewards
     assert shortfall.mean() < 0.05 * (rates.max(axis=1) - rates.mean(axis=1)).mean()
 
 
@@ -185,7 +185,7 @@ def test_refusals(overrides, options, message):
 
 
 def test_making_a_task_builds_no_prior(monkeypatch):
-    monkeypatch.setattr(Knowledge, "_build_prior", lambda _: pytest.fail("built"))
+    monkeypatch.setattr(PriorKnowledge, "_build_prior", lambda _: pytest.fail("built"))
     assert task_of({"pilots.probes": 9}).horizon == 11
 
 

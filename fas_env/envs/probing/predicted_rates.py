@@ -1,23 +1,23 @@
-"""What placements are worth under an estimate of the channel."""
+"""The rates that an estimate of the channel predicts for placements."""
 
 import numpy as np
 
 from fas_env.apertures.ports import UNPLACED
 from fas_env.arrays import Floats, Indices
 from fas_env.channels.estimators.estimator import Estimate
-from fas_env.envs.probing.stage import Stage
+from fas_env.envs.probing.probing_setup import ProbingSetup
 
 EXPECTED = 0.2
-"""The optimism with which a placement's worth is nearest to its expected rate."""
+"""The optimism with which a placement's predicted rate is nearest to its expected rate."""
 QUICK_STARTS = 4
 _LARGEST_SHORTFALL = 20.0
 _SNR_RANGE = (1e-6, 1e10)
 
 
-class Outlook:
+class PredictedRates:
     """An estimate in units that do not depend on those of the probes.
 
-    The probes give the receivers' gains relative to each other, and the stage's `snr` gives their level.
+    The probes give the receivers' gains relative to each other, and the setup's `snr` gives their level.
 
     Attributes:
         power: Each receiver's expected mean gain (B, K, 1) in the estimate's units, or 1 if it hears nothing.
@@ -26,7 +26,7 @@ class Outlook:
         best: The best placement (B, N) that the last call of `shortfalls` found.
     """
 
-    def __init__(self, stage: Stage, estimate: Estimate, levels: Floats) -> None:
+    def __init__(self, setup: ProbingSetup, estimate: Estimate, levels: Floats) -> None:
         """`estimate` is for probes that were divided by `levels` (B, K, 1)."""
         gain = abs(estimate.mean) ** 2
         power = (gain + estimate.variance).mean(axis=-1, keepdims=True)
@@ -35,10 +35,10 @@ class Outlook:
         self.gain, self.variance = gain / self.power, estimate.variance / self.power
         logs = np.log(self.power, dtype=float) + 2 * np.log(np.where(is_heard, levels, 1))
         typical = (logs * is_heard).sum(axis=1, keepdims=True) / np.maximum(is_heard.sum(axis=1, keepdims=True), 1)
-        self._snr = is_heard * np.exp(np.clip(np.log(stage.snr) + logs - typical, *np.log(_SNR_RANGE)))
+        self._snr = is_heard * np.exp(np.clip(np.log(setup.snr) + logs - typical, *np.log(_SNR_RANGE)))
         scaled = estimate.mean * np.sqrt(self._snr / self.power)
-        self._stage, self._parts = stage, np.ascontiguousarray(np.stack([scaled.real, scaled.imag], axis=1))
-        self.best: Indices = np.full((len(gain), stage.antennas), UNPLACED)
+        self._setup, self._parts = setup, np.ascontiguousarray(np.stack([scaled.real, scaled.imag], axis=1))
+        self.best: Indices = np.full((len(gain), setup.antennas), UNPLACED)
 
     def shortfalls(self, standing: Indices, optimism: float, starts: int) -> Floats:
         """How far the best placement with each port in it falls short of the best of all, (B, P).
@@ -53,9 +53,7 @@ class Outlook:
         """
         from fas_env.envs.probing.kernels import rate_completions  # numba loads only for those who probe.
 
-        batch, users, port_count = self.gain.shape
-        worths, bonus = np.empty((batch, port_count)), np.ascontiguousarray(optimism * self._snr * self.variance)
-        standing = np.array(standing, order="C")
-        rate_completions(self._parts, bonus, self._stage.too_close, standing, starts, self.best, worths)
-        bits = np.log2(worths + 1e-300) / users
+        hoped_sinr, standing = np.ascontiguousarray(optimism * self._snr * self.variance), np.array(standing, order="C")
+        scores = rate_completions(self._parts, hoped_sinr, self._setup.too_close, standing, starts, self.best)
+        bits = np.log2(scores + 1e-300) / self.gain.shape[1]
         return np.minimum(bits.max(axis=1, keepdims=True) - bits, _LARGEST_SHORTFALL)

@@ -13,7 +13,7 @@ _MOST_LAG_BINS = 1000
 
 
 @dataclass(frozen=True)
-class Stage:
+class ProbingSetup:
     """What all episodes of a scenario share.
 
     Attributes:
