@@ -2,27 +2,31 @@
 
 An example's plane waves take the place of the layout prior's rays: a component keeps their directions and powers, and
 forgets their phases. A ray list gives them, and any other example is split into some. How far to trust that, against
-the examples' plain covariance, is decided on examples that were set aside.
+the examples' plain covariance, is decided on examples that were set aside. Few examples lean on general kernels too,
+and each of them is set aside in turn.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import spatial
 
-from fas_env.arrays import Complexes, Floats, Indices
+from fas_env.arrays import Complexes, Floats, Indices, Mask
 from fas_env.channels.estimators.components import Prior, geometric_mean, ray_covariance, similar_groups
 from fas_env.channels.estimators.estimator import squared_errors
 from fas_env.channels.estimators.gaussian_process import diffuse_kernel
 from fas_env.channels.estimators.mixture import GaussianMixture
 from fas_env.channels.estimators.pursuit import plane_waves, pursue
+from fas_env.channels.estimators.shrinkage import are_few, general_kernels, likeliest_weights
 from fas_env.channels.plane_waves import PlaneWaves, complex_normal
 from fas_env.errors import InputError
 
 _PATHS, _KNOWN_PATHS = 10, 32
 _MOST_COMPONENTS = 256
-_SET_ASIDE, _TRIALS = 0.25, 400
+_FOLDS, _TRIALS = 4, 400
+_OWN_TERMS = 4
 _DIFFUSE_SHARE = 0.01
 _SHARED, _SHARED_OF_KNOWN = (0.05, 0.2, 0.5), (0.02, 0.1, 0.5)
 """The values of `_Blend.shared` that are tried. Known waves deserve more trust."""
@@ -31,8 +35,10 @@ _CLEAR_GAIN = 0.98
 
 
 class _Blend(NamedTuple):
-    sample_share: float = 0.5
-    """Of the covariance that all components share, the part that is the examples' own. The rest is their waves'."""
+    weights: tuple[float, ...]
+    """Of the first of `_Fit.terms`, in the covariance that all components share."""
+    white: float = 0.0
+    """The share of each component that belongs to one port alone. Only a probe there can tell it."""
     shared: float = 1.0
     """Of each component, the part that all share. With 1 there is a single Gaussian."""
     blur: float = 0.0
@@ -40,7 +46,13 @@ class _Blend(NamedTuple):
 
 
 def fitted_prior(
-    examples: Complexes | PlaneWaves, points: Floats, wavelength: float, components: int, probes: int, noise: float
+    examples: Complexes | PlaneWaves,
+    points: Floats,
+    wavelength: float,
+    components: int,
+    probes: int,
+    noise: float,
+    receivers: Indices | None = None,
 ) -> Prior:
     """The prior for channels that are like `examples`.
 
@@ -51,6 +63,7 @@ def fitted_prior(
         components: How many it may have.
         probes: For how many probes it is tuned.
         noise: A probe's noise power over the receiver's mean gain.
+        receivers: A number (n,) for each example's receiver, if one may have several.
     """
     waves = examples if isinstance(examples, PlaneWaves) else None
     channels = examples.gains(points) if isinstance(examples, PlaneWaves) else examples
@@ -61,14 +74,39 @@ def fitted_prior(
     order = rng.permutation(np.flatnonzero(gains > 0))
     rows = (channels[order] / np.sqrt(gains[order, None])).astype(np.complex64)
 
-    def fit(first: int) -> _Fit:
-        if waves is None:
-            return _Fit(rows[first:], _of_pursued(rows[first:], points, wavelength, components), points, wavelength)
-        return _Fit(rows[first:], _of_known(waves, order[first:], points, components), points, wavelength)
+    owners = np.arange(len(rows)) if receivers is None else receivers[order]
+    general = general_kernels(points, wavelength) if are_few(owners) else []
 
-    aside, shares = int(_SET_ASIDE * len(rows)), _SHARED if waves is None else _SHARED_OF_KNOWN
-    blend = _best_blend(fit(aside), rows[:aside], shares, probes, noise, rng) if aside else _Blend()
-    return Prior(fit(0).mixture(blend, noise), geometric_mean(gains[gains > 0]))
+    def fit(kept: Mask) -> _Fit:
+        if waves is None:
+            own = _of_pursued(rows[kept], points, wavelength, components)
+        else:
+            own = _of_known(waves, order[kept], points, components)
+        return _Fit(rows[kept], own, general, points, wavelength)
+
+    shares = _SHARED if waves is None else _SHARED_OF_KNOWN
+    if len(rows) == 1:
+        blend = _Blend((0.0,) * _OWN_TERMS + (1 / len(general),) * len(general))
+    else:
+        folds = [_Fold(fit(~aside), rows[aside]) for aside in _set_aside(owners)]
+        if general:
+            weights = likeliest_weights([(each.terms, unseen) for each, unseen in folds], points, noise, rng).tolist()
+            singles = [_Blend(tuple(weights), white=weights[-1])]
+        else:
+            singles = [_Blend((share, 1 - share)) for share in (0.0, 0.5, 1.0)]
+        blend = _best_blend(folds, singles, shares, probes, noise, rng)
+        del folds
+    return Prior(fit(np.ones(len(rows), bool)).mixture(blend, noise), geometric_mean(gains[gains > 0]))
+
+
+def _set_aside(owners: Indices) -> list[Mask]:
+    """The rows of each fold, given their receivers (n,). Of many, one fold is enough."""
+    if not are_few(owners):
+        return [np.arange(len(owners)) < len(owners) // _FOLDS]
+    # Snapshots of one receiver stay together, or they would vouch for each other.
+    numbers = np.unique(owners, return_inverse=True)[1]
+    turns = (numbers if numbers.any() else np.arange(len(owners))) % _FOLDS
+    return [turns == turn for turn in np.unique(turns)]
 
 
 def _of_pursued(rows: Complexes, points: Floats, wavelength: float, components: int) -> Complexes:
@@ -94,36 +132,61 @@ def _of_known(waves: PlaneWaves, rows: Indices, points: Floats, components: int)
 
 
 class _Fit:
-    """The covariances that a `_Blend` mixes, from `rows` (n, P) of unit mean power and each group's `own` (C, P, P)."""
+    """The covariances that a `_Blend` mixes, from `rows` (n, P) of unit mean power and each group's `own` (C, P, P).
 
-    def __init__(self, rows: Complexes, own: Complexes, points: Floats, wavelength: float) -> None:
-        self._own = own
-        self._sample, self._diffuse = ray_covariance(rows), diffuse_kernel(points, wavelength)
-        distances = spatial.distance.cdist(points, points)
+    Attributes:
+        terms: Covariances (P, P). Four are the rows': their plain one, their waves', the plain one's square, which
+            keeps what all rows have in common, and the plain one between near ports alone. The `general` ones follow.
+    """
+
+    def __init__(
+        self, rows: Complexes, own: Complexes, general: list[Floats], points: Floats, wavelength: float
+    ) -> None:
+        self._own, self._diffuse = own, diffuse_kernel(points, wavelength)
+        distances, sample = spatial.distance.cdist(points, points), ray_covariance(rows)
         self._distances = (distances / (distances.max() or 1)).astype(np.float32)
+        nearby = sample * np.exp(-((distances / wavelength) ** 2), dtype=np.float32)
+        self.terms: list[Complexes | Floats] = [sample, own.mean(axis=0), ray_covariance(sample.T), nearby, *general]
 
     def mixture(self, blend: _Blend, noise: float) -> GaussianMixture:
-        common = blend.sample_share * self._sample + (1 - blend.sample_share) * self._own.mean(axis=0)
+        common = sum(weight * term for weight, term in zip(blend.weights, self.terms, strict=False))
         covariances = (blend.shared * common + _DIFFUSE_SHARE * self._diffuse).astype(np.complex64)[None]
         if blend.shared < 1:
-            taper = np.exp(-((np.pi * blend.blur * self._distances) ** 2) / 2)
+            taper = (1 - blend.white) * np.exp(-((np.pi * blend.blur * self._distances) ** 2) / 2)
+            np.fill_diagonal(taper, 1)
             covariances = covariances + (1 - blend.shared) * taper * self._own
         return GaussianMixture(covariances / (1 + _DIFFUSE_SHARE), np.ones((1, len(covariances))), noise)
 
 
+class _Fold(NamedTuple):
+    fit: _Fit
+    unseen: Complexes
+
+
 def _best_blend(
-    fit: _Fit, unseen: Complexes, shares: tuple[float, ...], probes: int, noise: float, rng: np.random.Generator
+    folds: list[_Fold],
+    singles: list[_Blend],
+    shares: tuple[float, ...],
+    probes: int,
+    noise: float,
+    rng: np.random.Generator,
 ) -> _Blend:
-    """The blend that estimates the `unseen` rows best, from probes at random ports."""
-    true = unseen[np.arange(_TRIALS) % len(unseen), None]
-    ports = np.argsort(rng.random((_TRIALS, true.shape[-1])))[:, :probes]
-    heard = np.take_along_axis(true, ports[:, None], axis=-1)
-    heard = heard + np.sqrt(noise) * complex_normal(rng, heard.shape)
+    """One of the `singles`, or a mixture around it: what estimates each fold's unseen rows best from random probes."""
+    trials = []
+    for fit, unseen in folds:
+        true = unseen[np.arange(_TRIALS // len(folds)) % len(unseen), None]
+        ports = np.argsort(rng.random((len(true), true.shape[-1])))[:, :probes]
+        heard = np.take_along_axis(true, ports[:, None], axis=-1)
+        trials.append((fit, ports, heard + np.sqrt(noise) * complex_normal(rng, heard.shape), true))
 
+    @functools.cache
     def error(blend: _Blend) -> float:
-        return float(squared_errors(fit.mixture(blend, noise).estimate(ports, heard).mean, true).mean())
+        return sum(
+            float(squared_errors(fit.mixture(blend, noise).estimate(ports, heard).mean, true).mean())
+            for fit, ports, heard, true in trials
+        )
 
-    single = min((_Blend(share) for share in (0.0, 0.5, 1.0)), key=error)
+    single = min(singles, key=error)
     choices = itertools.product(shares, (0.25, 0.75))
-    mixed = min((_Blend(single.sample_share, shared, blur) for shared, blur in choices), key=error)
+    mixed = min((single._replace(shared=shared, blur=blur) for shared, blur in choices), key=error)
     return mixed if error(mixed) < _CLEAR_GAIN * error(single) else single

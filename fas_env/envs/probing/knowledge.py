@@ -21,6 +21,8 @@ from fas_env.seeds import PRIOR, TUNING
 
 _SAME_PORT_M = 1e-3
 _EXAMPLES = 3000
+_MOST_STRETCH = 1.3
+"""Waves that arrive at a slant look longer than they are, by up to about this factor."""
 
 _recent_priors: deque[tuple[object, Prior]] = deque(maxlen=2)
 """A training or an evaluation makes several tasks for one scenario, and a prior takes seconds to build."""
@@ -48,12 +50,22 @@ class PriorKnowledge:
         """Without the prior, which may take hundreds of megabytes and is built alike every time."""
         return {name: value for name, value in vars(self).items() if name != "prior"}
 
-    @property
+    @cached_property
     def wavelength(self) -> float:
-        """In metres. Where a table names no frequency, the antennas' spacing is taken for half of it."""
-        known = self.scenario
-        has_carrier = known.frequency_ghz or (known.channel and known.channel.default_frequency_ghz)
-        return known.wavelength if has_carrier else 2 * known.aperture.spacing
+        """In metres. Where a table names no frequency, the antennas' spacing is taken for half of it.
+
+        Few rows lean on this length, so they correct it if their correlations belie it.
+        """
+        known, source = self.scenario, self._source
+        if known.frequency_ghz or (known.channel and known.channel.default_frequency_ghz):
+            return known.wavelength
+        from fas_env.channels.estimators.shrinkage import apparent_wavelength, are_few  # It loads SciPy.
+
+        guess = 2 * known.aperture.spacing
+        if not isinstance(source, TableSource) or not are_few(source.keys.groups[rows := _example_rows(source)]):
+            return guess
+        apparent = apparent_wavelength(source.table.h[rows], source.table.ports)
+        return guess if apparent is None or guess <= apparent <= _MOST_STRETCH * guess else apparent
 
     @property
     def snr(self) -> float:
@@ -80,30 +92,28 @@ class PriorKnowledge:
         return rows.reshape(count, self._receivers, -1)
 
     def _build_prior(self) -> Prior:
-        from fas_env.channels.estimators.fitted import fitted_prior  # These load SciPy and numba.
-        from fas_env.channels.estimators.layout import layout_prior
+        from fas_env.channels.estimators.layout import layout_prior  # These load SciPy and numba.
         from fas_env.channels.traced import TracedSource
 
         source = self._source
         if isinstance(source, TracedSource):
             return layout_prior(source, self._points, self._components, self._noise)
-        if isinstance(source, TableSource):
-            rows = np.random.default_rng(0).permutation(source.rows)[:_EXAMPLES]
-            if isinstance(source, RaySource):
-                waves, offsets = source.rays.waves(rows), self._points - source.rays.origin[:2]
-                return fitted_prior(waves, offsets, self.wavelength, self._components, self._probes, self._noise)
-            examples = source.table.h[rows][:, Ports(source.table.ports, 0).nearest(self._points)[0]]
-        else:
-            examples = self._drawn_rows(_EXAMPLES, PRIOR)
-        return fitted_prior(examples, self._points, self.wavelength, self._components, self._probes, self._noise)
+        from fas_env.channels.estimators.fitted import fitted_prior
+
+        settings = self.wavelength, self._components, self._probes, self._noise
+        if not isinstance(source, TableSource):
+            return fitted_prior(self._drawn_rows(_EXAMPLES, PRIOR), self._points, *settings)
+        rows = _example_rows(source)
+        receivers = source.keys.groups[rows]
+        if isinstance(source, RaySource):
+            return fitted_prior(source.rays.waves(rows), self._points - source.rays.origin[:2], *settings, receivers)
+        examples = source.table.h[rows][:, Ports(source.table.ports, 0).nearest(self._points)[0]]
+        return fitted_prior(examples, self._points, *settings, receivers)
 
     def _drawn_rows(self, count: int, seeds: range) -> Complexes:
         seeds = seeds[: math.ceil(count / len(self.scenario.receivers))]
         worlds = (self._source.draw(np.random.default_rng(seed)) for seed in seeds)
         return np.concatenate([world.channels(self._points) for world in worlds])[:count]
-
-
-Knowledge = PriorKnowledge
 
 
 def is_table(scenario: Scenario) -> bool:
@@ -134,6 +144,10 @@ def _in_terms_of(known: Scenario, points: Floats) -> Floats:
         return np.ascontiguousarray(points[:, : aperture.dimensions])
     own = aperture.ports().points
     return own[_nearest(own, points)[0]]
+
+
+def _example_rows(source: TableSource) -> Indices:
+    return np.random.default_rng(0).permutation(source.rows)[:_EXAMPLES]
 
 
 def _without_fixed_rows(source: ChannelSource) -> ChannelSource:
