@@ -52,7 +52,7 @@ def algorithm_config(scenario: Scenario, settings: Settings) -> OnPolicyConfig:
         "entropy_coeff": settings.entropy_coeff,
         "sharpness": settings.sharpness,
         "schedule_iterations": iterations,
-        "deterministic_episodes": task.validation_episodes,
+        "deterministic_episodes": settings.validation_episodes or task.validation_episodes,
         "deterministic_interval": interval * math.ceil(iterations / interval / _MOST_EVALUATIONS),
         "lambda_": settings.gae_lambda,
         "advantage": settings.advantage,

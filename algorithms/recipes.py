@@ -4,7 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fas_env.envs.registry import TASKS, problem_of
+from algorithms.registry import AlgorithmEntry
+from fas_env.envs.options import EnvOptions
+from fas_env.envs.probing.defaults import QUICK_SETTINGS
+from fas_env.envs.registry import TASKS, problem_of, task_class
 from fas_env.errors import InputError, suggest
 from fas_env.extensions import plain_name
 from fas_env.scenario import Scenario
@@ -12,11 +15,23 @@ from fas_env.scenario import Scenario
 
 @dataclass(frozen=True)
 class Recipe:
-    """A task with some of its options. The task gives the other defaults."""
+    """A task with some of its options and settings. The task gives the others."""
 
     task: str
     about: str
     options: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    refines: str | None = None
+    """An older recipe. A call that gives a learning setting keeps that one, and with it its results."""
+
+    def defaults(self, scenario: Scenario, algorithm: AlgorithmEntry, asked: EnvOptions | None) -> dict[str, Any]:
+        """All of its defaults for an algorithm. Those that depend on env options follow the `asked` ones, if any."""
+        kind = task_class(self.task)
+        options = {**kind.default_options(scenario), **self.options}
+        basis = asked.model_copy(update=self.options) if asked else EnvOptions.from_dict(options)
+        of_task = kind.default_settings(scenario, basis, algorithm.has_critic)
+        ports = options.get("ports") or scenario.aperture.default_port_count()
+        return {**algorithm.defaults, **options, **of_task, **self.settings, "ports": ports}
 
 
 RECIPES = {
@@ -26,6 +41,9 @@ RECIPES = {
     "scorer": Recipe("drawn", "a small network that weighs hand-made features of the sum-rate"),
     "neural": Recipe("neural", "a network that learns any objective from the channel"),
     "probing": Recipe("probing", "a small network that picks ports to probe, with no PPO start and no KL term"),
+    "probing-quick": Recipe(
+        "probing", "the recipe `probing` on a fifth of its steps", settings=QUICK_SETTINGS, refines="probing"
+    ),
     "walking": Recipe("walking", "a small network that follows walkers, with no PPO start"),
 }
 _NEEDS = {
@@ -79,18 +97,30 @@ def _choice(scenario: Scenario, problem: str, given: Mapping[str, Any], learning
     if given.get("recipe") is not None:
         return plain_name(given["recipe"]), "it was named"
     if given.get("task") is not None and (task := plain_name(given["task"])) != "fixed":
-        return recipe_of_options(TASKS.known(task), {}), f"task={task} is set"
+        return _newest(recipe_of_options(TASKS.known(task), {}), f"task={task} is set", learning)
     if problem == "drawn" and not scenario.objective.is_plain:
         return "neural", "the default for drawn receivers with any problem but the plain narrowband sum-rate"
     if problem != "fixed":
-        return recipe_of_options(problem, {}), f"the default for {_NEEDS[problem].partition(',')[0]}"
+        return _newest(recipe_of_options(problem, {}), f"the default for {_NEEDS[problem].partition(',')[0]}", learning)
     if "action" in given:
         action = plain_name(given["action"])
         return recipe_of_options(problem, {"action": action}), f"action={action} is set"
     # With the plain sum-rate, such a call has always meant the MLP.
-    if switching := sorted(learning if scenario.objective.is_plain else _NETWORK_SETTINGS.intersection(learning)):
-        return "ports", (
-            f"{', '.join(switching)} {'is' if len(switching) == 1 else 'are'} set and no recipe is named; "
-            "to change a setting of the default training, name the recipe `table`"
-        )
+    if switching := learning if scenario.objective.is_plain else _NETWORK_SETTINGS.intersection(learning):
+        return "ports", _why_not("table", switching)
     return "table", "the default for fixed receivers"
+
+
+def _newest(name: str, reason: str, learning: Collection[str]) -> tuple[str, str]:
+    """The recipe that refines this one, if there is one and the call leaves the learning to it."""
+    newer = next((other for other, each in RECIPES.items() if each.refines == name), None)
+    if newer and learning:
+        return name, _why_not(newer, learning)
+    return newer or name, reason
+
+
+def _why_not(default: str, settings: Collection[str]) -> str:
+    return (
+        f"{', '.join(sorted(settings))} {'is' if len(settings) == 1 else 'are'} set and no recipe is named; "
+        f"to change a setting of the default training, name the recipe `{default}`"
+    )

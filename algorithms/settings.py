@@ -11,7 +11,7 @@ from algorithms.memory import check_memory
 from algorithms.recipes import choose_recipe, recipe_named, recipe_of_options
 from algorithms.registry import ALGORITHMS, AlgorithmEntry
 from fas_env.envs.options import EnvOptions
-from fas_env.envs.registry import make_task, problem_of, task_class
+from fas_env.envs.registry import make_task, problem_of
 from fas_env.envs.task import Task
 from fas_env.errors import InputError, suggest
 from fas_env.extensions import plain_name
@@ -52,8 +52,8 @@ class Judging(Model):
     """With it, the result has `outage`: the share of those draws whose value is below this."""
 
 
-class Settings(Judging, EnvOptions):
-    """Everything about a training but its scenario. `resolve_settings` fills in the defaults."""
+class Learning(Model):
+    """What is trained and how. These defaults hold where a recipe has none, and in runs from before a setting."""
 
     algo: Annotated[str, lower_case, AfterValidator(_known_algorithm)] = "grpo"
     recipe: _Name | None = None
@@ -103,6 +103,15 @@ class Settings(Judging, EnvOptions):
     initial_std: Annotated[_Positive, Field(le=2)] = 0.2
     """The Gaussian actions' deviation at the start; the actions span [-1, 1]."""
 
+    validation_episodes: Annotated[Count, Field(ge=1, le=10_000)] | None = None
+    """The draws behind each point of the training curve. The default is the task's."""
+    reference_draws: Annotated[Count, Field(ge=2)] | None = None
+    """GRPO's reference policy is judged on only the first so many held-out draws. The default is all."""
+
+
+class Resources(Model):
+    """Where and how fast a training runs. These may differ when it is resumed."""
+
     num_env_runners: _Workers = 0
     num_learners: _Workers = 0
     num_cpus_per_learner: _AtLeastOne = 1
@@ -111,6 +120,13 @@ class Settings(Judging, EnvOptions):
     checkpoint_seconds: _NonNegative = 5.0
     memory_gb: _Positive = 4.0
     """A training whose batch and networks are estimated to need more is refused."""
+
+
+class Settings(Resources, Learning, Judging, EnvOptions):
+    """Everything about a training but its scenario. `resolve_settings` fills in the defaults.
+
+    The four groups share one flat record, as `--set`, sweeps and stored runs name them. A task gets only `env_options`.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -155,29 +171,23 @@ class Settings(Judging, EnvOptions):
         return self.iterations + math.ceil(self.init_steps / (self.episodes * horizon))
 
 
-# These change where and how fast a training runs, and may differ when it is resumed.
-RESOURCE_SETTINGS = frozenset(name for name in Settings.model_fields if name.startswith("num_")) | {
-    "checkpoint_seconds",
-    "memory_gb",
-}
+RESOURCE_SETTINGS = frozenset(Resources.model_fields)
+_DRAW_SETTINGS = (*Judging.model_fields, "validation_episodes", "reference_draws")
 # These never change which recipe a call gets.
 _NEUTRAL_SETTINGS = RESOURCE_SETTINGS.union(
-    Judging.model_fields, {"algo", "seed", "recipe", "task", "momentum", "restart_interval", "patience"}
+    _DRAW_SETTINGS, {"algo", "seed", "recipe", "task", "momentum", "restart_interval", "patience"}
 )
 
 
 def resolve_settings(scenario: Scenario, given: Mapping[str, Any] | None = None) -> Settings:
-    """Validates the `given` settings against the scenario, and fills in the algorithm's and the recipe's defaults."""
+    """Validates the `given` settings against the scenario, and fills in the recipe's defaults."""
     given = dict(given or {})
     asked = Settings.from_dict(given)
     name, _ = choose_recipe(scenario, given, given.keys() - _NEUTRAL_SETTINGS)
-    recipe, algorithm = recipe_named(name), asked.algorithm
-    kind = task_class(recipe.task)
-    options = {**kind.default_options(scenario), **recipe.options}
+    recipe = recipe_named(name)
     # Some defaults follow the number of ports, but under a named recipe a setting changes only itself.
-    basis = EnvOptions.from_dict(options) if asked.recipe else asked.model_copy(update=recipe.options)
-    defaults = {**algorithm.defaults, **options, **kind.default_settings(scenario, basis, algorithm.has_critic)}
-    ports = asked.ports or options.get("ports") or scenario.aperture.default_port_count()
+    defaults = recipe.defaults(scenario, asked.algorithm, None if asked.recipe else asked.env_options)
+    ports = asked.ports or defaults["ports"]
     settings = Settings.from_dict({**defaults, **given, "ports": ports, "recipe": name, "task": recipe.task})
     task = settings.make_task(scenario)
     if problem_of(scenario) == "fixed":
@@ -196,8 +206,8 @@ def recipe_notice(scenario: Scenario, given: Mapping[str, Any]) -> str:
 
 def refuse_judging(settings: Judging) -> None:
     """For a scenario with one design, on which these would have no effect."""
-    for name in Judging.model_fields:
-        if getattr(settings, name) is not None:
+    for name in _DRAW_SETTINGS:
+        if dict(settings).get(name) is not None:
             raise InputError(f"{name} applies only where receivers or channels are drawn; leave it out")
 
 

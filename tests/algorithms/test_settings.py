@@ -95,3 +95,21 @@ def test_a_bad_list_item_gives_one_error():
     with pytest.raises(InputError) as error:
         resolve_settings(load_scenario(), {"hidden": [5000]})
     assert str(error.value) == "hidden[0]: should be less than or equal to 4096, got 5000"
+
+
+@pytest.mark.parametrize("algo", ["grpo", "ppo", "a2c"])
+def test_only_a_call_that_leaves_the_learning_alone_gets_the_quick_probing(algo):
+    def resolved(**given):
+        return resolve_settings(load_scenario("probing"), given | {"algo": algo})
+
+    quick, released = resolved(seed=3, draws=9, reference_draws=4, num_env_runners=1), resolved(recipe="probing")
+    assert (quick.recipe, released.iterations, released.reference_draws) == ("probing-quick", 250, None)
+    assert quick.iterations == resolved(recipe="probing-quick", clip=0.3).iterations < 80
+    for given in ({"iterations": 20}, {"learning_rate": 0.01}, {"ports": 21}):
+        assert resolved(**given) == released.model_copy(update=given)
+
+
+@pytest.mark.parametrize("name", ["validation_episodes", "reference_draws"])
+def test_fixed_receivers_have_no_draws_to_count(name):
+    with pytest.raises(InputError, match=f"{name} applies only"):
+        resolve_settings(load_scenario(), {name: 5})

@@ -15,3 +15,5 @@ SETTINGS = {
     "entropy_coeff": 0.0,
     "sharpness": 0.0,
 }
+QUICK_SETTINGS = {"iterations": 45, "validation_episodes": 32, "reference_draws": 50}
+"""What the recipe `probing-quick` changes."""
