@@ -56,13 +56,19 @@ def stored_hashes(record: Mapping[str, Any], source: object) -> dict[str, str]:
     return hashes
 
 
-def require_unchanged(stored: Hashes, code: Code, folder: object, file: str) -> None:
-    """For resuming the work in `folder`, whose hashes are in its `file`."""
+def require_unchanged(stored: Hashes, code: Code, folder: object) -> None:
+    """For resuming the work in `folder`."""
     if changes := _changes(stored, code):
         raise InputError(
             f"{folder} was started with other code: {changes}. Undo that, or choose another --out. "
-            f'To go on all the same, as after mending a fault, delete the line "code" from its {file}'
+            "To go on all the same, as after mending a fault, add --accept-code"
         )
+
+
+def refuse_accepting(accept_code: bool) -> None:
+    """For new work, on which the flag would have no effect."""
+    if accept_code:
+        raise InputError("--accept-code applies only to work that is resumed; add --resume, or leave it out")
 
 
 def warn_if_changed(stored: Hashes) -> None:

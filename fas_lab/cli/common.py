@@ -1,6 +1,7 @@
 """Options and output that the commands share."""
 
 import contextlib
+import functools
 import itertools
 import json
 import os
@@ -8,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
@@ -22,7 +24,11 @@ from fas_env.errors import InputError, Note, suggest
 from fas_lab.cli.importing import import_flags
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from fas_env.scenario import Scenario
+
+_QUIET_S = 1.0
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A YAML or JSON file, or a preset.")]
 SetOption = Annotated[
@@ -40,6 +46,9 @@ OutageOption = Annotated[
 ]
 CdfOption = Annotated[
     Path | None, typer.Option(help="A plot of each method's distribution over the draws (.png, .svg, .pdf).")
+]
+AcceptCodeOption = Annotated[
+    bool, typer.Option("--accept-code", help="Resume although your own code has changed, as after mending a fault.")
 ]
 AddressOption = Annotated[
     str | None,
@@ -168,8 +177,55 @@ def tensorboard_command(folder: Path | str) -> str:
 
 
 @contextlib.contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
-    """Yields a function that takes the share done and a label. Off a terminal, it prints a line for each tenth."""
+def progress_bar(title: str) -> Iterator[Callable[[float | None, str], None]]:
+    """Prints `title`, and yields a function that takes the share done, or None where that is unknown, and a label."""
+    stderr.print(title)
+    with _bar("Starting") as update:
+        yield update
+
+
+def waiting(label: str) -> contextlib.AbstractContextManager[object]:
+    """On a terminal, shows that work of unknown length goes on."""
+    return _bar(label)
+
+
+def watch(items: Sequence[Any], name: str) -> Iterator[Any]:
+    """Yields `items` under a progress bar."""
+    with _bar(f"Running {name}", quiet_s=_QUIET_S) as update:
+        for done, item in enumerate(items, 1):
+            yield item
+            update(done / len(items), f"Running {name}: {done} of {len(items)}")
+
+
+@contextlib.contextmanager
+def _bar(label: str, quiet_s: float = 0) -> Iterator[Callable[[float | None, str], None]]:
+    """A bar below those that are open. Off a terminal, it prints a line for each tenth, at most one in `quiet_s`."""
+    bars = _bars()
+    task, tenths, printed_at = bars.add_task(label, total=None), 0, time.monotonic()
+
+    def update(share: float | None, label: str) -> None:
+        nonlocal task, tenths, printed_at
+        if share is None:  # A bar that has a total cannot go back to pulsing.
+            bars.remove_task(task)
+            task = bars.add_task(label, total=None)
+            return
+        bars.update(task, total=1, completed=share, description=label)
+        if not stderr.is_terminal and int(10 * share) > tenths and time.monotonic() - printed_at >= quiet_s:
+            tenths, printed_at = int(10 * share), time.monotonic()
+            stderr.print(f"{min(share, 1):5.0%} {label}")
+
+    if stderr.is_terminal:
+        bars.start()
+    try:
+        yield update
+    finally:
+        bars.remove_task(task)
+        if stderr.is_terminal and not bars.tasks:
+            bars.stop()
+
+
+@functools.cache
+def _bars() -> "Progress":
     from rich import progress
 
     columns = (
@@ -178,24 +234,4 @@ def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
-    stderr.print(title)
-    live = stderr.is_terminal
-    with progress.Progress(*columns, console=stderr, transient=True, disable=not live, redirect_stdout=False) as bar:
-        task, tenths = bar.add_task("Starting", total=1), 0
-
-        def update(share: float, label: str) -> None:
-            nonlocal tenths
-            bar.update(task, completed=share, description=label)
-            if not live and int(10 * share) > tenths:
-                tenths = int(10 * share)
-                stderr.print(f"{min(share, 1):5.0%} {label}")
-
-        yield update
-
-
-def watch(items: Sequence[Any], name: str) -> Iterator[Any]:
-    """Yields `items` under a progress bar."""
-    with progress_bar(f"Running {name}") as update:
-        for done, item in enumerate(items, 1):
-            yield item
-            update(done / len(items), f"{done} of {len(items)}")
+    return progress.Progress(*columns, console=stderr, transient=True, redirect_stdout=False)

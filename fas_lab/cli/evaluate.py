@@ -8,6 +8,7 @@ import typer
 from fas_env.errors import InputError
 from fas_lab.cli import common
 from fas_lab.cli.printing import print_blocks
+from fas_lab.process.command import importing
 
 
 def command(
@@ -25,17 +26,16 @@ def command(
     as_json: common.JsonOption = False,
 ) -> None:
     """Run a saved policy beside other methods, with no cluster."""
-    import torch
+    with common.waiting("Starting"), importing():
+        from algorithms.policies.policy import Policy
+        from algorithms.rllib.isolation import torch_threads
+        from algorithms.settings import Judging
+        from fas_env.envs.options import EnvOptions
+        from fas_env.scenario import load_scenario
+        from fas_lab.evaluation.draws import DrawsEvaluation
+        from fas_lab.evaluation.registry import evaluation_of
+        from fas_lab.figures.distributions import save_cdf
 
-    from algorithms.policies.policy import Policy
-    from algorithms.settings import Judging
-    from fas_env.envs.options import EnvOptions
-    from fas_env.scenario import load_scenario
-    from fas_lab.evaluation.draws import DrawsEvaluation
-    from fas_lab.evaluation.registry import evaluation_of
-    from fas_lab.figures.distributions import save_cdf
-
-    torch.set_num_threads(1)  # As in training, which keeps the rounding the same.
     overrides, options = common.split_assignments(assignments, EnvOptions.model_fields)
     policy = Policy.load(run)
     if scenario or assignments:
@@ -52,8 +52,9 @@ def command(
         evaluation.outage_below = Judging.from_dict({"outage_below": outage_below}).outage_below
     if draws and evaluation.draws is None:
         common.print_warning("--draws has no effect: these receivers are fixed, so there is one design")
-    compared = evaluation.compare(draws, common.watch)
-    files = evaluation.write_pictures(out) if out else []
+    with common.waiting("Evaluating the policy"), torch_threads(1):  # As in training, for the same rounding.
+        compared = evaluation.compare(draws, common.watch)
+        files = evaluation.write_pictures(out) if out else []
     if cdf and isinstance(evaluation, DrawsEvaluation):
         save_cdf(evaluation.labelled(compared), evaluation.objective, cdf)
         files.append(cdf)

@@ -18,6 +18,7 @@ def command(
         typer.Option(metavar="DIR", help="The sweep folder, or a URI such as s3://... [default: a new one in runs/]"),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the sweep in --out.")] = False,
+    accept_code: common.AcceptCodeOption = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the trials and their resources.")] = False,
     recipe: common.RecipeOption = None,
     outage_below: common.OutageOption = None,
@@ -46,7 +47,7 @@ def command(
     curves = common.tensorboard_command(store.locate(TRIALS))
     try:
         with sweep_tables.progress_table(plan, f"Sweeping into {store}\nCurves: {curves}") as watch:
-            rows = complete(store, plan, resume, address, watch, common.print_warning)
+            rows = complete(store, plan, resume, address, watch, common.print_warning, accept_code)
     except KeyboardInterrupt:
         common.stderr.print(f"Stopped. Go on with: {again}")
         raise typer.Exit(130) from None

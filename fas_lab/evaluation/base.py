@@ -1,28 +1,22 @@
 """The interface of a task's evaluation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from algorithms.policies.assignment import Assignment
 from algorithms.policies.policy import Policy
 from fas_lab.evaluation.comparison import Record
-from fas_lab.evaluation.display import Block
+from fas_lab.evaluation.display import Block, Watch, unwatched
 from fas_lab.evaluation.statistics import affordable_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Watch = Callable[[Sequence[Any], str], Iterable[Any]]
-"""Wraps a slow loop, as a progress bar does."""
-
 QUICK_DRAWS = 50
 """The first draws, on which a policy is set beside the other methods when nobody asked to wait."""
-
-
-def unwatched(items: Sequence[Any], name: str) -> Iterable[Any]:
-    return items
 
 
 class Evaluation(ABC):
@@ -46,8 +40,12 @@ class Evaluation(ABC):
         assert isinstance(self.assignment, Policy)
         return self.assignment
 
+    @cached_property
+    def untrained(self) -> Policy:
+        return self.policy.untrained()
+
     @abstractmethod
-    def result(self) -> Record:
+    def result(self, watch: Watch = unwatched) -> Record:
         """What a run's `result.json` says of the policy. It has `objective` and `value`."""
 
     @abstractmethod

@@ -1,7 +1,8 @@
 """Text and tables that a terminal and a report both show."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,12 @@ class Table:
 
 
 Block = Text | Table
+Watch = Callable[[Sequence[Any], str], Iterable[Any]]
+"""Wraps a slow loop, as a progress bar does."""
+
+
+def unwatched(items: Sequence[Any], name: str) -> Iterable[Any]:
+    return items
 
 
 def as_text(blocks: Sequence[Block]) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from fas_lab.evaluation.draws import RANDOM_PLACEMENTS, Baselines, DrawsEvaluati
 from fas_lab.evaluation.real_rooms import designs_in_real_rooms, real_room_blocks
 from fas_lab.evaluation.statistics import gap_closed, timed
 
-_TIMED_DRAWS = 30
+_TIMED_DRAWS = (5, 30)  # The fewest and the most. Between those, it is one draw in ten.
 
 
 class DrawnEvaluation(DrawsEvaluation):
@@ -39,7 +40,7 @@ class DrawnEvaluation(DrawsEvaluation):
         rows = self._blind_rows(draws)
         if not self.objective.is_plain:
             return Baselines(rows | self.classical_rows(draws, watch, "alternating"), ["alternating"])
-        task = self._task_of_rule()
+        task = self._rule_task
         greedy = Row.of_outcomes(task.play(greedy_choice, seeds) for seeds in self.batches(draws))
         rows["greedy"] = replace(greedy, seconds=_decision_seconds(task, greedy_choice, draws))
         return Baselines(rows | self.classical_rows(draws, watch), ["greedy"])
@@ -61,7 +62,7 @@ class DrawnEvaluation(DrawsEvaluation):
         return record | ({"lead_over_greedy": record["lead_over_best_rule"]} if "greedy" in baselines.rows else {})
 
     def notes(self, compared: Mapping[str, Any]) -> list[Text]:
-        rule, (_, *others) = compared["best_rule"], super().notes(compared)
+        rule = compared["best_rule"]
         notes = [self.verdict(compared, rule, "the greedy rule" if rule == "greedy" else "one run of alternating")]
         rival = "the rule" if rule == "greedy" else rule
         if (closed := compared["gap_closed_from_compact"]) is not None:
@@ -73,18 +74,26 @@ class DrawnEvaluation(DrawsEvaluation):
             notes.append(Text("The greedy rule is left out: it assumes the plain sum-rate, with every user served."))
         if self.assignment.settings.channel_error_db is not None:
             notes.append(Text("The compact array and the solvers below it know the true channel; the others do not."))
-        return notes + others
+        return notes + self.remarks(compared)
 
     def summary(self, watch: Watch = unwatched) -> Record:
-        def design_in(world: World) -> Design:
-            return score_in(self.scenario, world, *self.policy.place(world.channels(self.policy.ports)))
-
-        return super().summary(watch) | designs_in_real_rooms(self.scenario, design_in)
+        return super().summary(watch) | designs_in_real_rooms(self.scenario, self._designs_in)
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
         return super().summary_blocks(record) + real_room_blocks(record, self.objective)
 
-    def _task_of_rule(self) -> DrawnTask:
+    def _designs_in(self, worlds: Sequence[World]) -> list[Design]:
+        """The policy's designs for the plan's worlds of the first held-out seeds, from their exact channels."""
+        if self.scenario.uncertainty or self.assignment.settings.channel_error_db is not None:
+            placed = [self.policy.place(world.channels(self.policy.ports)) for world in worlds]
+        else:  # The held-out episodes are just that.
+            outcome = self.outcome(self.policy, len(worlds))
+            beams = [None] * len(worlds) if outcome.beams is None else list(outcome.beams)
+            placed = list(zip(outcome.positions, beams, strict=True))
+        return [score_in(self.scenario, world, *each) for world, each in zip(worlds, placed, strict=True)]
+
+    @cached_property
+    def _rule_task(self) -> DrawnTask:
         """The greedy rule reads the hand-made features, whatever the policy observes."""
         options = self.task.options.to_dict()
         shared = EnvOptions.from_dict({name: options[name] for name in options.keys() & DrawnTask.own_options})
@@ -92,7 +101,7 @@ class DrawnEvaluation(DrawsEvaluation):
 
     def _blind_rows(self, draws: int) -> dict[str, Row]:
         """The fixed array, and random placements."""
-        task, count = self._task_of_rule(), self.scenario.antennas.count
+        task, count = self._rule_task, self.scenario.antennas.count
         ports = task.grid.ports
         fixed: list[Outcome] = []
         tries: list[list[Outcome]] = [[] for _ in range(RANDOM_PLACEMENTS)]
@@ -106,5 +115,5 @@ class DrawnEvaluation(DrawsEvaluation):
 
 
 def _decision_seconds(task: DrawnTask, actor: Actor, draws: int) -> float:
-    task.reset(EVALUATION[: min(draws, _TIMED_DRAWS)])
+    task.reset(EVALUATION[: np.clip(draws // 10, *_TIMED_DRAWS)])
     return timed(lambda observed: task.place(actor, observed), task.observed)[1]

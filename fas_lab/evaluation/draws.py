@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
+
 from algorithms.classical.grid_walk import grid_combinations
 from algorithms.classical.problem import Problem
 from algorithms.classical.registry import method_class
+from algorithms.policies.assignment import Assignment
 from algorithms.policies.policy import Policy
-from fas_env.envs.task import Task
+from fas_env.envs.task import Outcome, Task
 from fas_env.seeds import EVALUATION
 from fas_lab.evaluation.base import QUICK_DRAWS, Evaluation, Watch, unwatched
 from fas_lab.evaluation.comparison import (
@@ -58,6 +61,10 @@ class DrawsEvaluation(Evaluation):
     """The rows between which the gap lies."""
     draws: int
 
+    def __init__(self, assignment: Assignment) -> None:
+        super().__init__(assignment)
+        self._outcomes: dict[Policy, Outcome] = {}
+
     @cached_property
     def task(self) -> Task:
         """The task that the held-out draws come from."""
@@ -68,8 +75,8 @@ class DrawsEvaluation(Evaluation):
         """On how many draws the other methods are run, unless a caller says."""
         return self.assignment.settings.draws or affordable_draws(self.draws, self.scenario)
 
-    def result(self) -> Record:
-        return self.result_of(self.played(self.policy, self.draws))
+    def result(self, watch: Watch = unwatched) -> Record:
+        return self.result_of(self.played(self.policy, self.draws, watch))
 
     def result_of(self, row: Row) -> Record:
         """What `result.json` says of a policy or a classical method with this row."""
@@ -78,7 +85,7 @@ class DrawsEvaluation(Evaluation):
         return record | {f"quick_{key}": quick[key] for key in ("value", "sum_rate") if key in quick}
 
     def untrained_value(self) -> float:
-        return float(self.played(self.policy.untrained(), self.quick_draws).values.mean())
+        return float(self.played(self.untrained, self.quick_draws).values.mean())
 
     def reference_value(self) -> float:
         return float(self.solved("search", self.quick_draws).values.mean())
@@ -92,7 +99,7 @@ class DrawsEvaluation(Evaluation):
 
     def beside(self, baselines: Baselines) -> Record:
         """The record of `compare`, with `baselines` that were found for this scenario and these env options."""
-        own, untrained = self.rows_of([self.policy, self.policy.untrained()], baselines.draws)
+        own, untrained = self.rows_of([self.policy, self.untrained], baselines.draws)
         return self.record(own, {"untrained": untrained}, baselines)
 
     def record(self, own: Row, rivals: Mapping[str, Row], baselines: Baselines) -> Record:
@@ -106,9 +113,16 @@ class DrawsEvaluation(Evaluation):
         """Each policy's row in a comparison."""
         return [self.played(policy, draws) for policy in policies]
 
-    def played(self, policy: Policy, draws: int) -> Row:
+    def played(self, policy: Policy, draws: int, watch: Watch = unwatched) -> Row:
         """A policy's values on the held-out draws."""
-        return Row.of_outcomes(policy.roll_out(self.task, seeds) for seeds in self.batches(draws))
+        return Row.of_outcomes([self.outcome(policy, draws, watch)])
+
+    def outcome(self, policy: Policy, draws: int, watch: Watch = unwatched) -> Outcome:
+        """How a policy's episodes on the first held-out draws ended. Those of an earlier call are not played again."""
+        if policy not in self._outcomes or len(self._outcomes[policy].rewards) < draws:
+            batches = watch(list(self.batches(draws)), "the held-out draws")
+            self._outcomes[policy] = _joined([policy.roll_out(self.task, seeds) for seeds in batches], draws)
+        return _joined([self._outcomes[policy]], draws)
 
     def solved(self, name: str, draws: int, watch: Watch = unwatched, **settings: float) -> Row:
         """A classical method's values there. It knows the true channel everywhere."""
@@ -173,7 +187,11 @@ class DrawsEvaluation(Evaluation):
 
     def notes(self, compared: Mapping[str, Any]) -> list[Text]:
         """The sentences below the table."""
-        notes = [self.verdict(compared, compared["best_rule"])]
+        return [self.verdict(compared, compared["best_rule"]), *self.remarks(compared)]
+
+    def remarks(self, compared: Mapping[str, Any]) -> list[Text]:
+        """Those of them that say what the table leaves out."""
+        notes = []
         if "reward" in compared:
             notes.append(Text(f"The task has a reward of its own, whose mean is {number(compared['reward'])}."))
         return notes + ([] if "wmmse-gs" in compared["baselines"] else [GRID_LEFT_OUT])
@@ -182,3 +200,9 @@ class DrawsEvaluation(Evaluation):
         """A sentence on the policy's lead over the baseline of this `name`, which it calls `rival`."""
         lead = compared["baselines"][name]["policy_lead"]
         return verdict(compared.get("name", "The policy"), lead, rival or self.labels.get(name, name), self.objective)
+
+
+def _joined(batches: Sequence[Outcome], count: int) -> Outcome:
+    """The first `count` episodes of the `batches`."""
+    names = [name for name, part in vars(batches[0]).items() if part is not None]
+    return Outcome(**{name: np.concatenate([getattr(batch, name) for batch in batches])[:count] for name in names})

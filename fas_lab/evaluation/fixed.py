@@ -19,7 +19,7 @@ _QUICK_RANDOM_S, _TIMED_SAMPLES = 2.0, 2000
 
 
 class DesignEvaluation(Evaluation):
-    def result(self) -> Record:
+    def result(self, watch: Watch = unwatched) -> Record:
         return self.policy.design().to_dict()
 
     def compare(self, draws: int | None = None, watch: Watch = unwatched) -> Record:
@@ -70,7 +70,7 @@ class DesignEvaluation(Evaluation):
         return comparison_table("method", records, columns)
 
     def untrained_value(self) -> float:
-        return self.policy.untrained().design().value
+        return self.untrained.design().value
 
     def reference_value(self) -> float:
         return search(self.scenario).value

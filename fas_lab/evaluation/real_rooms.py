@@ -26,15 +26,15 @@ _GAIN_PORTS = 64  # So many ports at most give a receiver's mean gain, to which 
 
 def design_in_real_rooms(scenario: Scenario, design: Design) -> dict[str, Any]:
     """`designs_in_real_rooms` for the one design of fixed receivers."""
-    return designs_in_real_rooms(scenario, lambda _: design)
+    return designs_in_real_rooms(scenario, lambda worlds: [design] * len(worlds))
 
 
-def designs_in_real_rooms(scenario: Scenario, design_in: Callable[[World], Design]) -> dict[str, Any]:
+def designs_in_real_rooms(scenario: Scenario, designs_in: Callable[[list[World]], list[Design]]) -> dict[str, Any]:
     """The objective's means over real rooms.
 
     Args:
         scenario: Its `uncertainty` says how the rooms are drawn. Without one, the walls are 1 cm off.
-        design_in: Gives the design for a world of the plan.
+        designs_in: Gives a design for each world of the plan. Those are the worlds of the first held-out seeds.
 
     Returns:
         Nothing for a scenario with no room. Otherwise, under `uncertainty`, that section's keys, `draws`, and the
@@ -54,14 +54,13 @@ def designs_in_real_rooms(scenario: Scenario, design_in: Callable[[World], Desig
     )
     spread = ports.points[:: math.ceil(len(ports) / _GAIN_PORTS)]
     averaged = (0, -1) if scenario.band_size else -1  # A pilot's noise is the same on all subcarriers.
-    channels, mean_gains, designs = [], [], []
-    for seed in EVALUATION[:draws]:
-        rng = np.random.default_rng(seed)
-        planned = plan.draw(rng)
+    rngs = [np.random.default_rng(seed) for seed in EVALUATION[:draws]]
+    worlds = [plan.draw(rng) for rng in rngs]
+    channels, mean_gains, designs = [], [], designs_in(worlds)
+    for planned, design, rng in zip(worlds, designs, rngs, strict=True):
         assert planned.receivers is not None
-        designs.append(design_in(planned))
         world = real.world_of(planned.receivers, rng)
-        channels.append(world.channels(np.stack([designs[-1].positions, array])))
+        channels.append(world.channels(np.stack([design.positions, array])))
         mean_gains.append(np.mean(abs(world.channels(spread)) ** 2, axis=averaged, keepdims=True))
     objective, (at_design, at_array) = scenario.objective, np.moveaxis(np.array(channels), 1, 0)
     cases = {

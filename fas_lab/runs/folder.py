@@ -64,8 +64,8 @@ class RunFolder:
             stored_hashes(record, file),
         )
 
-    def resumed(self, scenario: Scenario, settings: Settings) -> "RunFolder":
-        """This run with the resources of `settings`. Any other difference is an error, as is a change in its code."""
+    def resumed(self, scenario: Scenario, settings: Settings, accept_code: bool = False) -> "RunFolder":
+        """This run with the resources of `settings`. Any other change is an error, as by default is one of code."""
         before, after = _inputs(self.scenario, self.settings), _inputs(scenario, settings)
         changes = differences(before, after | {key: before[key] for key in RESOURCE_SETTINGS})
         if changes:
@@ -73,14 +73,19 @@ class RunFolder:
                 f"{self.path} was started differently ({'; '.join(changes)}); undo that, or choose another --out"
             )
         code = used_code(scenario, settings)
-        if self.checkpoint_files():
-            require_unchanged(self.code, code, self.path, RUN_FILE)
+        if self.checkpoint_files() and not accept_code:
+            require_unchanged(self.code, code, self.path)
         return RunFolder(self.path, scenario, settings, self.code)
 
     def write_inputs(self) -> None:
         record = {"scenario": self.scenario.to_dict(), "settings": self.settings.to_dict()}
         code = hashes_of(used_code(self.scenario, self.settings))
         write_record(self.path / RUN_FILE, record | ({"code": code} if code else {}) | {"versions": _versions()})
+
+    def record_code(self) -> None:
+        """Stores the hashes of the code that the run goes on with, if they are new."""
+        if self.code and hashes_of(used_code(self.scenario, self.settings)) != self.code:
+            self.write_inputs()
 
     def discard_if_unused(self) -> None:
         """Frees the folder of a run that was refused before it trained."""

@@ -12,6 +12,8 @@ from algorithms.policies.policy import POLICY_FILE, Policy
 from algorithms.rllib.isolation import torch_threads
 from fas_env.envs.registry import TASKS
 from fas_env.scoring import score
+from fas_lab.evaluation.base import Evaluation
+from fas_lab.evaluation.display import Watch, unwatched
 from fas_lab.evaluation.registry import evaluation_of
 from fas_lab.runs.folder import RunFolder
 from fas_lab.runs.metrics import SCHEMA, TAGS, EventLog
@@ -39,8 +41,10 @@ class Training:
         settings, config = run.settings, self.algorithm.config
         self._iterations = config.schedule_iterations
         self._task = settings.make_task(run.scenario)
-        self.total_steps = self._iterations * settings.episodes * self._task.horizon
-        self.total_steps += settings.init_steps if settings.algorithm.has_reference else 0
+        self._start_steps = settings.init_steps if settings.algorithm.has_reference else 0
+        self.total_steps = self._start_steps + self._iterations * settings.episodes * self._task.horizon
+        self.evaluation: Evaluation | None = None
+        """That of `finish`, which remembers what it has played."""
 
     @property
     def env_steps(self) -> int:
@@ -75,7 +79,7 @@ class Training:
 
     def _add_untrained_row(self) -> None:
         """It has no sampled episodes and no update yet."""
-        phase = self.algorithm.phase if getattr(self.algorithm, "has_reference", True) else "ppo"
+        phase = "ppo" if self._start_steps else self.algorithm.phase
         self._add_row(dict.fromkeys(TAGS) | {"phase": phase} | self.algorithm.deterministic_results())
 
     def _add_row(self, result: dict[str, Any]) -> None:
@@ -111,23 +115,30 @@ class Training:
         return Policy(self.run.scenario, self.run.settings, self.algorithm.actor_weights())
 
     @torch_threads(1)  # As in `fas evaluate`. On a busy machine, more threads wait for each other.
-    def finish(self) -> dict[str, Any]:
+    def finish(self, watch: Watch = unwatched) -> dict[str, Any]:
         """Saves everything and writes the result, which marks the run as finished."""
         self.save()
         scenario, settings = self.run.scenario, self.run.settings
-        evaluation = evaluation_of(self.policy())
-        result = evaluation.result() | {"env_steps": self.env_steps, "seconds": self.seconds}
+        evaluation = self.evaluation = evaluation_of(self.policy())
+        result = evaluation.result(watch) | {"env_steps": self.env_steps, "seconds": self.seconds}
         result |= {"recipe": settings.recipe_name(scenario), "untrained_value": evaluation.untrained_value()}
         if evaluation.draws is None:
             best = self.algorithm.progress.best_info
             result["best_seen"] = score(scenario, best["positions"], best.get("beams")).to_dict()
         if settings.algorithm.has_reference:
-            reference = Policy(scenario, settings, self.algorithm.reference_weights())
-            write_bytes(self.run.reference_file, reference.to_bytes())
-            start = evaluation_of(reference).result()
-            result |= {f"reference_{key}": start[key] for key in ("value", "sum_rate") if key in start}
+            result |= self._finish_reference(watch)
         self.run.write_result(result)
         return result
+
+    def _finish_reference(self, watch: Watch) -> dict[str, Any]:
+        """Saves GRPO's reference policy, and gives what the result says of it."""
+        reference = Policy(self.run.scenario, self.run.settings, self.algorithm.reference_weights())
+        write_bytes(self.run.reference_file, reference.to_bytes())
+        evaluation = evaluation_of(reference)
+        if evaluation.draws and (most := self.run.settings.reference_draws):
+            evaluation.draws = min(evaluation.draws, most)
+        start = evaluation.result(watch)
+        return {f"reference_{key}": start[key] for key in ("value", "sum_rate", "draws") if key in start}
 
     def close(self) -> None:
         self.events.close()

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 from pydantic import Field
 
+from algorithms.own_code import Hashes
 from algorithms.storage import StorageError
 from fas_env.errors import InputError
 from fas_env.inputs.schema import Count, Model
@@ -95,6 +96,13 @@ class SweepFolder:
             raise InputError(f"{damaged}: its list of trials is not one that `fas sweep` wrote")
         scenarios = {key: read_scenario(store, key) for key in {trial.scenario for trial in trials}}
         return cls(store, Plan(stored.spec, trials, scenarios, code=stored.code))
+
+    def record_code(self, hashes: Hashes) -> None:
+        """Stores the hashes of the code that the sweep goes on with."""
+        with self.store.reading(SWEEP_FILE) as file:
+            record = read_record(file)
+        with self.store.writing(SWEEP_FILE) as file:
+            write_record(file, record | {"code": {**self.plan.code, **hashes}})
 
     def place(self, trial: Trial, name: str) -> str:
         """Where in the store a trial's file is."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from algorithms.own_code import require_unchanged, warn_if_changed
+from algorithms.own_code import hashes_of, refuse_accepting, require_unchanged, warn_if_changed
 from algorithms.settings import RESOURCE_SETTINGS
 from algorithms.storage import StorageError
 from fas_env.errors import InputError
@@ -24,7 +24,7 @@ from fas_lab.storage.faults import advising, exists
 from fas_lab.storage.output import write_bytes
 from fas_lab.storage.store import Store
 from fas_lab.sweeps.changes import require_same, with_own_sources, with_resources
-from fas_lab.sweeps.folder import SWEEP_FILE, SweepFolder, TrialState
+from fas_lab.sweeps.folder import SweepFolder, TrialState
 from fas_lab.sweeps.plan import Plan, make_plan
 from fas_lab.sweeps.results import write_results
 from fas_lab.sweeps.shared_storage import require_shared
@@ -41,6 +41,7 @@ def run_sweep(
     out: str | Path,
     *,
     resume: bool = False,
+    accept_code: bool = False,
     address: str | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> list[dict[str, Any]]:
@@ -50,6 +51,7 @@ def run_sweep(
         config: A shipped sweep's name, a file, or a file's keys. With `resume` it may be None.
         out: The sweep folder, or a URI such as s3://BUCKET/PATH.
         resume: Whether to go on with the sweep in `out`.
+        accept_code: Whether to resume although your own code has changed, as after mending a fault in it.
         address: A Ray cluster, as for `ray_session`.
         overrides: The keys and values of `--set`.
 
@@ -60,7 +62,7 @@ def run_sweep(
     plan = prepare(config, store, resume, overrides)
     for notice in plan.notices:
         print(notice, file=sys.stderr)
-    return complete(store, plan, resume, address)
+    return complete(store, plan, resume, address, accept_code=accept_code)
 
 
 def prepare(config: Config | None, store: Store | None, resume: bool, overrides: Mapping[str, Any] | None) -> Plan:
@@ -96,10 +98,12 @@ def complete(
     address: str | None = None,
     watch: Callable[[Mapping[str, TrialState]], None] = lambda _: None,
     warn: Callable[[str], None] = warnings.warn,
+    accept_code: bool = False,
 ) -> list[dict[str, Any]]:
     """Runs whatever is left of a plan. `watch` is called often, with each trial's state by name."""
     folder = SweepFolder(store, plan)
     if not resume:
+        refuse_accepting(accept_code)
         SweepFolder.require_free(store)
     with _only_sweep(), _claimed(store):
         states = {trial.name: folder.state(trial) if resume else TrialState() for trial in plan.trials}
@@ -108,8 +112,10 @@ def complete(
             warn_if_changed(plan.code)
             return write_results(folder)
         code = plan.used_code(todo)
-        if resume:
-            require_unchanged(plan.code, code, store, SWEEP_FILE)
+        if accept_code:
+            folder.record_code(hashes_of(code))
+        elif resume:
+            require_unchanged(plan.code, code, store)
         watch(states)
         with stdout_for_results(), launcher.session(address, warn), python_generator_kept():
             require_trial_resources({trial.name: trial.resources for trial in todo})

@@ -82,15 +82,17 @@ def test_a_fault_in_training_loses_nothing(fas, train, write_code, kind):
     assert np.array_equal(*weights)
 
 
-def test_mended_code_goes_on_once_the_hash_is_deleted(fas, train, write_code):
+def test_mended_code_goes_on_once_it_is_accepted(fas, train, write_code):
     write_code(objective="assert not Path('run/checkpoints').exists()")
     train()
     write_code()
     resume = ("train", "--resume", "--out", "run", *IMPORT)
-    assert 'delete the line "code" from its run.json' in fas(*resume).stderr
-    lines = Path("run/run.json").read_text().splitlines()
-    Path("run/run.json").write_text("\n".join(line for line in lines if '"code"' not in line))
-    assert fas(*resume).returncode == 0
+    assert "add --accept-code" in fas(*resume).stderr
+    assert "add --resume" in fas("train", "--accept-code").stderr
+    assert fas(*resume, "--accept-code").returncode == 0
+    assert fas(*resume).returncode == 0  # The run is now one of the mended code.
+    write_code(offset=1)
+    assert "add --accept-code" in fas(*resume).stderr
 
 
 def test_a_sources_keys_are_checked_and_can_be_set(fas, write_code):

@@ -75,6 +75,9 @@ def test_trials_get_the_latest_code_and_a_fault_fails_only_its_own(fas, sweep, w
     forget()
     assert fas_lab.read_trials("first")[0] == trained and len(fas_lab.read_curves("first"))
     assert "--import FILE" in fas("sweep", "--resume", "--out", "first").stderr
+    resume = ("sweep", "--resume", "--out", "first", "--json", *IMPORT)
+    assert [row["status"] for row in fas(*resume, "--accept-code").json] == ["finished"] * 3
+    assert "changed" not in fas(*resume).stderr
 
 
 def test_code_that_fails_only_on_a_node_is_refused(train, sweep, write_code):
