@@ -1,13 +1,21 @@
-"""Fully connected layers, which every kind of network is made of."""
+"""Fully connected layers, which every kind of network is made of.
+
+They take NumPy arrays as well as tensors, so that one `forward` serves both a training and a saved policy. For one
+small decision, torch's overhead takes longer than the arithmetic.
+"""
 
 import functools
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import nn
+
+Values = Any
+"""A tensor, or a float32 array."""
 
 POLICY_HEAD_GAIN = 0.01
 """The gain of an actor's last layer. It is small, so that a new policy is nearly uniform."""
@@ -35,11 +43,38 @@ def dense_layers(sizes: Sequence[int], outputs: int, head_gain: float = 1.0, act
     with torch.no_grad():
         head.weight.mul_(head_gain)
         head.bias.zero_()
-    return nn.Sequential(*layers, head)
+    return _DenseLayers(*layers, head)
+
+
+def masked(logits: Values, is_barred: Values) -> Values:
+    """`logits`, with no chance left for an option that `is_barred`."""
+    if isinstance(logits, np.ndarray):
+        return np.where(is_barred, -np.inf, logits)
+    return logits.masked_fill(is_barred, MASKED_LOGIT)
+
+
+class _DenseLayers(nn.Sequential):
+    """For arrays it keeps a copy of its weights until others are loaded, so arrays are not for one in training."""
+
+    _frozen: "FrozenLayers | None" = None
+
+    def __init__(self, *layers: Any) -> None:
+        super().__init__(*layers)
+        self.register_load_state_dict_post_hook(_DenseLayers._thaw)
+
+    def forward(self, values: Values) -> Values:
+        if not isinstance(values, np.ndarray):
+            return super().forward(values)
+        if self._frozen is None:
+            self._frozen = FrozenLayers(self)
+        return self._frozen(values)
+
+    def _thaw(self, _incompatible_keys: object) -> None:
+        self._frozen = None
 
 
 class FrozenLayers:
-    """A NumPy copy of `dense_layers`. For one small decision, torch's overhead takes longer than the arithmetic."""
+    """A NumPy copy of linear layers with an activation between each two."""
 
     def __init__(self, layers: nn.Sequential) -> None:
         linear = [layer for layer in layers if isinstance(layer, nn.Linear)]

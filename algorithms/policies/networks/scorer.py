@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from algorithms.policies.networks.architecture import Actor, Architecture, Network
-from algorithms.policies.networks.layers import MASKED_LOGIT, POLICY_HEAD_GAIN, FrozenLayers, dense_layers
+from algorithms.policies.networks.layers import POLICY_HEAD_GAIN, Values, dense_layers, masked
 
 ACTION_MASK = 0
 """The feature that is 1 in a row that may be picked, and 0 in the others."""
@@ -25,16 +25,12 @@ class RowScorer(Actor):
             )
         _, features = shape
         self.layers = dense_layers([features, *architecture.hidden], 1, POLICY_HEAD_GAIN, architecture.activation)
-        self._frozen: FrozenLayers | None = None
-        self.register_load_state_dict_post_hook(_forget_frozen_layers)
 
-    def forward(self, observations: Tensor) -> Tensor:
-        return self.layers(observations).squeeze(-1).masked_fill(observations[..., ACTION_MASK] == 0, MASKED_LOGIT)
+    def forward(self, observations: Values) -> Values:
+        return masked(self.layers.forward(observations).squeeze(-1), observations[..., ACTION_MASK] == 0)
 
     def likeliest(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        if self._frozen is None:
-            self._frozen = FrozenLayers(self.layers)
-        scores = np.where(observations[..., ACTION_MASK], self._frozen(observations).squeeze(-1), -np.inf)
+        scores = self.forward(observations)
         return scores.reshape(len(scores), self.layout.choices, -1).argmax(axis=-1).astype(np.float32)
 
 
@@ -48,10 +44,6 @@ class PooledCritic(nn.Module):
 
     def forward(self, observations: Tensor) -> Tensor:
         return self.layers(torch.cat([observations.mean(dim=1), observations.amax(dim=1)], dim=1)).squeeze(-1)
-
-
-def _forget_frozen_layers(scorer: RowScorer, _incompatible_keys: object) -> None:
-    scorer._frozen = None
 
 
 SCORER = Network(RowScorer, PooledCritic)
