@@ -34,6 +34,7 @@ _SETTINGS = {
     "sharpness": 0.0,
     "advantage": "step",
     "discount": 0.9,
+    "reference_draws": 50,
 }
 _WITH_GROUPS = {"group_size": 8, "groups": 8, "updates": 2}
 # A critic needs no groups, so each episode has a draw of its own.
