@@ -56,8 +56,19 @@ PRIVATE = {
         "_tune_trial_id",
         "_worker_manager",
     ],
-    "ray.rllib.core.learner.learner_group:LearnerGroup": ["_get_results(results)", "_learner", "_module_spec"],
-    "ray.rllib.core.learner.torch.torch_learner:TorchLearner": ["_device"],
+    "ray.rllib.core.learner.learner_group:LearnerGroup": [
+        "_learner",
+        "_module_spec",
+        "_ts_dropped",
+        "_worker_manager",
+        "_workers",
+    ],
+    "ray.rllib.core.learner.torch.torch_learner:TorchLearner": [
+        "_device",
+        "_make_module()",
+        "_make_modules_ddp_if_necessary()",
+        "_set_learner_index_and_placement_group(learner_index, placement_group)",
+    ],
     "ray.rllib.core.rl_module.rl_module:RLModule": ["_forward(batch, kwargs)", "_forward_train(batch, kwargs)"],
     # Refusing the options that would be ignored.
     "ray.rllib.algorithms.algorithm_config:AlgorithmConfig": [

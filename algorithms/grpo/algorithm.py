@@ -10,13 +10,13 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.typing import StateDict
 
 from algorithms.grpo.learner import STEP_WEIGHTS, GRPOLearner
-from algorithms.policies.networks import Weights, load_weights, weights_of
+from algorithms.policies.networks import Weights, weights_of
 from algorithms.ppo import PPO, PPOConfig
 from algorithms.rllib.actor_critic import DEFAULT_LAMBDA
 from algorithms.rllib.advantages import discounted_returns, standardize, step_advantages
 from algorithms.rllib.algorithm import OnPolicyAlgorithm
 from algorithms.rllib.config import OnPolicyConfig
-from algorithms.rllib.module import ActorModule, actor_of
+from algorithms.rllib.module import ActorModule
 from algorithms.rllib.results import BatchReport
 from algorithms.rllib.rollout import Rollout
 
@@ -74,7 +74,7 @@ class GRPOConfig(OnPolicyConfig):
         return GRPOLearner
 
     def reference_config(self) -> PPOConfig:
-        """The PPO run that makes the reference policy. It is short, so it stays in the algorithm's own process."""
+        """The PPO run that makes the reference policy. It learns where GRPO does, and has no workers of its own."""
         config = PPOConfig().training(
             lr=self.lr,
             std_lr_ratio=self.std_lr_ratio,
@@ -98,9 +98,10 @@ class GRPOConfig(OnPolicyConfig):
             spec.module_class = None  # PPO's default is the same actor with a critic.
         config.rl_module(rl_module_spec=spec, model_config=self._model_config)
         config.environment(self.env, env_config=self.env_config).env_runners(env_runner_cls=self.env_runner_cls)
-        gpus = 0 if self.num_learners else self.num_gpus_per_learner
         config.learners(
-            num_cpus_per_learner=self.num_cpus_per_learner, num_gpus_per_learner=gpus, local_gpu_idx=self.local_gpu_idx
+            num_cpus_per_learner=self.num_cpus_per_learner,
+            num_gpus_per_learner=self.num_gpus_per_learner,
+            local_gpu_idx=self.local_gpu_idx,
         )
         config.debugging(seed=self.seed, log_level=self.log_level, log_sys_usage=False)
         return config
@@ -145,7 +146,7 @@ class GRPO(OnPolicyAlgorithm):
     def _train_reference(self) -> BatchReport:
         ppo = self._running_ppo()
         # The caller may have set other weights since the last batch.
-        load_weights(actor_of(ppo.env_runner.module), self.actor_weights())
+        ppo.load_actor(self.actor_weights())
         report = ppo.learn_from_batch()
         self.progress = replace(ppo.progress, iteration=0, return_scale=None)
         actor = ppo.actor_weights()
@@ -157,7 +158,8 @@ class GRPO(OnPolicyAlgorithm):
 
     def _running_ppo(self) -> PPO:
         if self._ppo is None:
-            self._ppo = PPO(self.config.reference_config())
+            self._ppo = PPO(self.config.reference_config(), guest_of=self)
+            self._ppo.planned_env_steps = self.config.init_steps
         return self._ppo
 
     def _stop_ppo(self) -> None:

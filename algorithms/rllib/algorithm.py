@@ -13,9 +13,7 @@ import ray
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.callbacks.utils import make_callback
-from ray.rllib.core import ALL_MODULES, COMPONENT_EVAL_ENV_RUNNER, COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
-from ray.rllib.core.columns import Columns
-from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
+from ray.rllib.core import ALL_MODULES, COMPONENT_EVAL_ENV_RUNNER
 from ray.rllib.utils import force_list
 from ray.rllib.utils.debug import update_global_seed_if_necessary
 from ray.rllib.utils.metrics import (
@@ -30,18 +28,20 @@ from ray.tune import Trainable
 from algorithms.errors import TrainingError
 from algorithms.logs import log_level
 from algorithms.loopback import on_loopback
-from algorithms.policies.networks import Actor, Weights, weights_of
+from algorithms.policies.networks import Actor, Weights, load_weights, weights_of
 from algorithms.rllib import evaluation, groups
 from algorithms.rllib.isolation import Isolation, isolated, may_seed_globals
-from algorithms.rllib.learner import learner_threads
+from algorithms.rllib.learner import alive_rows, learner_threads, sampled_columns, training_data
 from algorithms.rllib.module import actor_of
 from algorithms.rllib.restarts import Restarts
 from algorithms.rllib.results import BatchReport, iteration_results, merged
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.runner import Components
-from algorithms.rllib.sampling import sample_at_least, sample_episodes
+from algorithms.rllib.sampling import BatchSeeds, sample_at_least, sample_episodes
+from algorithms.rllib.share import Episodes
 from algorithms.rllib.user_code import runs_user_code
-from fas_env.seeds import TRAINING, VALIDATION
+from algorithms.rllib.workers import surviving_losses
+from fas_env.seeds import VALIDATION
 
 _Result = TypeVar("_Result")
 
@@ -72,7 +72,19 @@ class OnPolicyAlgorithm(Algorithm):
     phase: str
     """The name under which iterations are reported."""
 
-    def __init__(self, config: AlgorithmConfig | dict | None = None, env: str | type | None = None, **kwargs: object):
+    planned_env_steps = math.inf
+    """Remote learners sample a batch ahead, unless the training has reached this."""
+
+    def __init__(
+        self,
+        config: AlgorithmConfig | dict | None = None,
+        env: str | type | None = None,
+        *,
+        guest_of: "OnPolicyAlgorithm | None" = None,
+        **kwargs: object,
+    ) -> None:
+        """As a `guest_of` an algorithm with remote learners, it learns in their processes."""
+        self._host_workers = guest_of.learner_group.workers if guest_of and guest_of.config.num_learners else None
         # `log_level` applies from `setup` on. The notices before it advise on API stacks that cannot be chosen here.
         with (
             log_level("ray.rllib", logging.ERROR),
@@ -119,9 +131,10 @@ class OnPolicyAlgorithm(Algorithm):
         if self._should_create_evaluation_env_runners(self.evaluation_config):
             self.eval_env_runner_group = groups.RunnerGroup(self, self.evaluation_config)
         self.spaces = self.env_runner_group.get_spaces()
-        self.learner_group = groups.learner_group(config, self.spaces)
-        self._shares_module = self.learner_group.is_local
-        if self._shares_module:
+        # A user's own columns may be made from observations, which learners that sample keep to themselves.
+        samples = not config.num_env_runners and self.learner_columns.__module__.startswith("algorithms.")
+        self.learner_group = groups.learner_group(config, self.spaces, samples, self._host_workers)
+        if self.learner_group.is_local:
             self.env_runner.module = self.on_learners(lambda learner: learner.policy)
         self._pull_weights()
         self._set_up_metrics()
@@ -179,20 +192,11 @@ class OnPolicyAlgorithm(Algorithm):
     def learn_from_batch(self) -> BatchReport:
         """Samples one batch, updates the policy on it, and advances `progress`."""
         config, progress = self.config, self.progress
-        # Seeded by the step count, so a resumed run draws what an unbroken one would.
-        seeds = np.random.SeedSequence(self._entropy, spawn_key=(progress.env_steps,))
-        start_seed, action_seed, shuffle_seed, restart_seed = seeds.spawn(4)
         if self.restarts.best and not self._is_in_round:
             actor: Any = actor_of(self.env_runner.module)
-            self._restart_from(self.restarts.next_start(actor, np.random.default_rng(restart_seed)))
-        starts = np.random.default_rng(start_seed)
-
-        def sample_groups(count: int) -> Rollout:
-            env_seeds = starts.integers(TRAINING.start, TRAINING.stop, count).repeat(config.episodes_per_group)
-            return sample_episodes(self.env_runner_group, env_seeds, action_seed)
-
-        rollout = sample_at_least(config.total_train_batch_size, sample_groups, config.groups)
-        learner_results = self._update(rollout, shuffle_seed)
+            rng = np.random.default_rng(BatchSeeds(self._entropy, progress.env_steps).restart)
+            self._restart_from(self.restarts.next_start(actor, rng))
+        rollout, learner_results, validation = surviving_losses(self._sample_and_update)
         self._pull_weights()
 
         returns, lengths = rollout.returns, rollout.lengths
@@ -205,10 +209,9 @@ class OnPolicyAlgorithm(Algorithm):
         if config.restart_interval and not self._is_in_round:
             self._end_round()
         is_due = progress.iteration % config.deterministic_interval == 0 and not self._is_in_round
+        deterministic = (_deterministic(validation) if validation else self.deterministic_results()) if is_due else {}
         by_group = returns.reshape(-1, config.episodes_per_group)
-        return BatchReport(
-            self.phase, by_group, lengths, learner_results, self.deterministic_results() if is_due else {}
-        )
+        return BatchReport(self.phase, by_group, lengths, learner_results, deterministic)
 
     @property
     def is_settled(self) -> bool:
@@ -231,33 +234,50 @@ class OnPolicyAlgorithm(Algorithm):
         self.on_learners(lambda learner: learner.restart_from(actor))
         self._pull_weights()
 
-    def _update(self, rollout: Rollout, seed: np.random.SeedSequence) -> dict[str, float]:
-        config, progress = self.config, self.progress
+    def _sample_and_update(self) -> tuple[Rollout, dict[str, float], Rollout | None]:
+        """The batch, the learners' measures, and the validation episodes if the learners have played them."""
+        config, progress, learners = self.config, self.progress, self.learner_group
+        seeds = BatchSeeds(self._entropy, progress.env_steps)
+
+        def sample_groups(count: int) -> Rollout:
+            if learners.is_remote and learners.samples:
+                return learners.sample(seeds.episodes(count, config.episodes_per_group))
+            env_seeds = seeds.env_seeds(count, config.episodes_per_group)
+            return sample_episodes(self.env_runner_group, env_seeds, seeds.actions)
+
+        rollout = sample_at_least(config.total_train_batch_size, sample_groups, config.groups)
         if not np.isfinite(rollout.rewards).all():
             raise TrainingError(f"the env gave a non-finite reward in iteration {progress.iteration + 1}")
-        columns: dict[str, np.ndarray] = {
-            Columns.OBS: rollout.observations,
-            Columns.ACTIONS: rollout.actions,
-            Columns.ACTION_LOGP: rollout.logp,
-            **self.learner_columns(rollout),
-        }
-        batch = SampleBatch({name: np.asarray(column[rollout.alive], np.float32) for name, column in columns.items()})
-        # Every learner must take the same number of steps, or they would wait for each other for ever.
-        rows = len(batch) // max(config.num_learners, 1)
-        if not rows:
-            raise TrainingError(f"{len(batch)} env steps cannot feed {config.num_learners} learners; raise groups")
+        columns, rows = alive_rows(self.learner_columns(rollout), rollout), int(rollout.lengths.sum())
+        if rows < config.num_learners:
+            raise TrainingError(f"{rows} env steps cannot feed {config.num_learners} learners; raise groups")
         schedules = config.schedules(progress.iteration, progress.env_steps, self.restarts.is_refining)
-        results = self.learner_group.update(
-            batch=MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch)),
-            timesteps=schedules | {"minibatches": math.ceil(rows / (config.minibatch_size or rows)), "seed": seed},
-        )
-        means = {key: sum(result[key] for result in results) / len(results) for key in results[0]}
-        if not math.isfinite(means["total_loss"]):
+        plan: Any = schedules | {"rows": np.arange(rows), "total_rows": rows, "seed": seeds.shuffling}
+        if learners.is_remote:
+            measures, validation = learners.learn(rollout, columns, plan, *self._episodes_after(rows))
+        else:
+            data, validation = training_data(sampled_columns(rollout) | columns), None
+            (measures,) = learners.update(training_data=data, timesteps=plan)
+        if not math.isfinite(measures["total_loss"]):
             raise TrainingError(
                 f"the loss or its gradient became non-finite in {self.phase} iteration {progress.iteration + 1}; "
                 f"lower the learning rate ({schedules['learning_rate']:g})"
             )
-        return means
+        rates = {
+            "default_optimizer_learning_rate": plan["learning_rate"],
+            "curr_entropy_coeff": plan["entropy_coeff"],
+        }
+        return rollout, measures | rates, validation
+
+    def _episodes_after(self, rows: int) -> tuple[Episodes | None, Episodes | None]:
+        """What the weights that come of this batch of `rows` will play: validation episodes, and the next batch."""
+        config, iteration, env_steps = self.config, self.progress.iteration + 1, self.progress.env_steps + rows
+        validates = not (config.restart_interval or iteration % config.deterministic_interval)
+        ends_round = config.restart_interval and not iteration % config.restart_interval
+        is_last = ends_round or iteration == config.schedule_iterations or env_steps >= self.planned_env_steps
+        validation = Episodes(tuple(VALIDATION[: config.deterministic_episodes]))
+        following = BatchSeeds(self._entropy, env_steps).episodes(config.groups, config.episodes_per_group)
+        return validation if validates else None, None if is_last else following
 
     def deterministic_return(self) -> float:
         """The mean return of the likeliest actions, from starts that training never draws."""
@@ -266,9 +286,7 @@ class OnPolicyAlgorithm(Algorithm):
     @isolated
     def deterministic_results(self) -> ResultDict:
         """That return, and as `deterministic_info` the mean of each number in the env's last info."""
-        rollout = self.env_runner.sample(env_seeds=list(VALIDATION[: self.config.deterministic_episodes]))
-        info = {key: float(values.mean()) for key, values in rollout.info.items() if values.ndim == 1}
-        return {"deterministic_return": float(rollout.returns.mean()), "deterministic_info": info}
+        return _deterministic(self.env_runner.sample(env_seeds=list(VALIDATION[: self.config.deterministic_episodes])))
 
     @isolated
     def evaluate(self, parallel_train_future: None = None) -> ResultDict:
@@ -291,16 +309,18 @@ class OnPolicyAlgorithm(Algorithm):
         self._pull_weights()
 
     def _pull_weights(self) -> None:
-        if not self._shares_module:
-            self.env_runner.set_state({COMPONENT_RL_MODULE: self.learner_group.get_weights()})
+        if self.learner_group.is_remote:
+            load_weights(self.env_runner.module, self.learner_group.policy_weights())
 
     def on_learners(self, call: Callable[..., _Result]) -> _Result:
         """Runs `call(learner)` on every learner, and returns what the first one gave."""
-        results = list(self.learner_group.foreach_learner(call))
-        for result in results:
-            if not result.ok:
-                raise result.get()
-        return results[0].get()
+        group = self.learner_group
+        return group.call(call) if group.is_remote else next(iter(group.foreach_learner(call))).get()
+
+    def load_actor(self, actor: Weights) -> None:
+        """Takes what `actor_weights` gives."""
+        self.on_learners(lambda learner: load_weights(actor_of(learner.policy), actor))
+        self._pull_weights()
 
     def snapshot(self) -> StateDict:
         """All that training needs to go on exactly, as nested dicts of arrays and plain values."""
@@ -338,3 +358,8 @@ class OnPolicyAlgorithm(Algorithm):
     def cleanup(self) -> None:
         with self._log_level():
             super().cleanup()
+
+
+def _deterministic(validation: Rollout) -> ResultDict:
+    info = {key: float(values.mean()) for key, values in validation.info.items() if values.ndim == 1}
+    return {"deterministic_return": float(validation.returns.mean()), "deterministic_info": info}

@@ -3,7 +3,7 @@
 from typing import Any
 
 import ray
-from ray.exceptions import RayActorError, RayTaskError
+from ray.exceptions import RayActorError
 from ray.rllib.core import COMPONENT_RL_MODULE
 from ray.rllib.core.learner.learner_group import LearnerGroup
 from ray.rllib.env.env_runner_group import EnvRunnerGroup
@@ -11,8 +11,9 @@ from ray.rllib.utils.actor_manager import FaultTolerantActorManager
 
 from algorithms.rllib.isolation import seeded
 from algorithms.rllib.parcel import Parcel, SelfOpening
+from algorithms.rllib.remote_learners import RemoteLearners
 from algorithms.rllib.user_code import own_code
-from fas_env.origins import CodeError
+from algorithms.rllib.workers import Workers
 
 
 class RunnerGroup(EnvRunnerGroup):
@@ -57,32 +58,11 @@ class RunnerGroup(EnvRunnerGroup):
             self.local_env_runner.set_state(source.get_state())
 
 
-class _LearnersWithOwnCode(LearnerGroup):
-    """Remote learners that get the user's code with their module's spec, and tell its faults plainly."""
-
-    def __init__(self, *, config: Any, module_spec: Any) -> None:
-        code = {label: each for label, each in own_code(config).items() if label.startswith("network ")}
-        sent: Any = SelfOpening(Parcel.of(code, module_spec))
-        config = config.copy(copy_frozen=False)
-        config.env_config = {}  # A learner makes no env, and might not be able to unpickle a user's source.
-        super().__init__(config=config, module_spec=sent)
-        self._module_spec = module_spec
-
-    def _get_results(self, results: Any) -> Any:
-        try:
-            return super()._get_results(results)
-        except RayTaskError as error:
-            if isinstance(error.cause, CodeError):
-                raise error.cause from None
-            raise
-
-
-def learner_group(config: Any, spaces: dict[str, Any]) -> LearnerGroup:
+def learner_group(config: Any, spaces: dict[str, Any], samples: bool, guest_of: Workers | None) -> LearnerGroup:
+    """See `RemoteLearners` for the arguments."""
     spec = config.get_multi_rl_module_spec(spaces=spaces, inference_only=False)
-    if config.num_learners and own_code(config):
-        return _LearnersWithOwnCode(config=config, module_spec=spec)
-    if config.num_learners:
-        return config.build_learner_group(rl_module_spec=spec)
+    if config.num_learners or guest_of:
+        return RemoteLearners(config=config, module_spec=spec, samples=samples, guest_of=guest_of)
     with seeded(config) as given:
         group = given.build_learner_group(rl_module_spec=spec)
     group.config.seed = group._learner.config.seed = config.seed

@@ -1,10 +1,13 @@
 """The update loop that the three learners share."""
 
+import itertools
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
+import ray
 import torch
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core import DEFAULT_MODULE_ID
@@ -17,9 +20,12 @@ from torch import Tensor, nn
 
 from algorithms.policies.distribution import ActionDistribution
 from algorithms.policies.networks import Weights, load_weights, weights_of
+from algorithms.rllib import collective
 from algorithms.rllib.adam import FusedAdam
 from algorithms.rllib.distribution import ActionForm
+from algorithms.rllib.minibatches import Rows, epochs, minibatch_sizes
 from algorithms.rllib.module import Batch, action_form, actor_of, forward_options, with_features
+from algorithms.rllib.rollout import Rollout
 
 
 def _clip_each_norm(parameters: list[nn.Parameter], limit: float) -> None:
@@ -41,7 +47,9 @@ class UpdatePlan(TypedDict):
     learning_rate: float
     std_learning_rate: float
     entropy_coeff: float
-    minibatches: int
+    rows: Rows
+    """Which rows of the whole batch this learner has."""
+    total_rows: int
     seed: np.random.SeedSequence
     """Seeds the shuffling."""
 
@@ -55,16 +63,27 @@ class ArrayLearner(TorchLearner):
 
     config: Any
     entropy_coeff = 0.0
+    has_peers = False
+    """Whether other learners hold the rest of each batch."""
 
     def build(self) -> None:
-        if not torch.cuda.is_available():
-            self.config.num_gpus_per_learner = 0  # A logical GPU places the learner, but holds no tensors.
-        if self.config.num_learners:
-            torch.set_num_threads(learner_threads(self.config))
+        has_gpu = self.config.num_gpus_per_learner and torch.cuda.is_available()  # A logical GPU holds no tensors.
+        # RLlib asks Ray which GPU to take, and that would start a Ray where none is running.
+        self._has_gpu_without_ray = has_gpu and not ray.is_initialized()
+        if not has_gpu or self._has_gpu_without_ray:
+            self.config.num_gpus_per_learner = 0
         super().build()
         # A loss logs at each gradient step, which takes RLlib's logger a tenth of the time. Keep only the last values.
         self._logged: dict[str, Tensor | float] = {}
         self.metrics.log_dict, self.metrics.log_value = self._log_dict, self._log_value
+
+    def _make_module(self) -> Any:
+        if self._has_gpu_without_ray:
+            self._device = torch.device("cuda", self.config.local_gpu_idx)
+        return super()._make_module()
+
+    def _make_modules_ddp_if_necessary(self) -> None:
+        """`update` adds up the gradients itself, since a learner's share of a minibatch may be of any size."""
 
     def _log_dict(self, value_dict: Mapping[str, Tensor | float], **options: object) -> None:
         self._logged.update(value_dict)
@@ -97,31 +116,36 @@ class ArrayLearner(TorchLearner):
             timesteps: The plan, under the name by which RLlib hands it to every learner.
 
         Returns:
-            The loss and other measures of the last minibatch.
+            The loss and other measures of the last minibatch. With peers, they are of this learner's `share` of it.
         """
         columns = training_data.batch[DEFAULT_MODULE_ID]
-        batch = {name: torch.tensor(column, device=self.device) for name, column in columns.items()}
+        batch = {name: _as_tensor(column).to(self.device) for name, column in columns.items()}
         module, optimizer, plan = self.module[DEFAULT_MODULE_ID], self.get_optimizer(), timesteps
         spread_group, network_group = optimizer.param_groups
         spread_group["lr"], network_group["lr"] = plan["std_learning_rate"], plan["learning_rate"]
         self.entropy_coeff = plan["entropy_coeff"]
-        batch = with_features(self.policy, batch)
-        self.prepare(batch)
+        if len(plan["rows"]):
+            batch = with_features(self.policy, batch)
+            self.prepare(batch)
         options = forward_options(self.policy)
-        for minibatch in self._minibatches(batch, plan["minibatches"], plan["seed"]):
-            output = module.forward_train(minibatch, **options)
-            loss = self.compute_loss_for_module(
-                module_id=DEFAULT_MODULE_ID, config=self.config, batch=minibatch, fwd_out=output
-            )
+        for minibatch, share in self._minibatches(batch, plan):
             optimizer.zero_grad()
-            loss.backward()
+            if share:
+                output = module.forward_train(minibatch, **options)
+                loss = self.compute_loss_for_module(
+                    module_id=DEFAULT_MODULE_ID, config=self.config, batch=minibatch, fwd_out=output
+                )
+                loss.backward()
+            if self.has_peers:
+                collective.sum_gradients(self._trained, share)
             if self.config.grad_clip:
                 GRADIENT_CLIPS[self.config.grad_clip_by](self._trained, self.config.grad_clip)
             optimizer.step()
-        return self._measures(minibatch, output, loss) | {
-            "default_optimizer_learning_rate": plan["learning_rate"],
-            "curr_entropy_coeff": plan["entropy_coeff"],
-        }
+        if self.has_peers:
+            collective.copy_buffers_of_first(self.policy)
+        if not share:
+            return {}
+        return self._measures(minibatch, output, loss) | ({"share": share} if self.has_peers else {})
 
     @torch.no_grad()
     def _measures(self, batch: Batch, output: Batch, loss: Tensor) -> dict[str, float]:
@@ -150,15 +174,20 @@ class ArrayLearner(TorchLearner):
         """The policy that a forward pass gave."""
         return self.action_form.layout.from_logits(output[Columns.ACTION_DIST_INPUTS])
 
-    def _minibatches(self, batch: Batch, count: int, seed: np.random.SeedSequence) -> Iterator[Batch]:
-        rng = np.random.default_rng(seed)
-        for _ in range(self.config.num_epochs):
-            if count == 1:
-                yield batch
-                continue
-            order = torch.from_numpy(rng.permutation(len(batch[Columns.OBS]))).to(self.device)
-            for parts in zip(*(column[order].tensor_split(count) for column in batch.values()), strict=True):
-                yield dict(zip(batch, parts, strict=True))
+    def _minibatches(self, batch: Batch, plan: UpdatePlan) -> Iterator[tuple[Batch, float]]:
+        """This learner's rows of each minibatch, and their share of it. As in RLlib, its size is for each learner."""
+        config, rows, total = self.config, plan["rows"], plan["total_rows"]
+        shards = max(config.num_learners, 1)
+        count = math.ceil(total // shards / (config.minibatch_size or total))
+        if count == 1:
+            yield from [(batch, len(rows) / total)] * config.num_epochs
+            return
+        sizes = minibatch_sizes(total, shards, count).tolist()
+        for places in itertools.islice(epochs(rows, total, shards, count, plan["seed"]), config.num_epochs):
+            order, held = torch.from_numpy(np.concatenate(places)).to(self.device), [len(each) for each in places]
+            columns = {name: column[order].split(held) for name, column in batch.items()}
+            for index, size in enumerate(sizes):
+                yield {name: parts[index] for name, parts in columns.items()}, held[index] / size
 
     def restart_from(self, actor: Weights) -> None:
         """Makes `actor` the policy, and forgets the optimiser's moments."""
@@ -182,6 +211,27 @@ class ArrayLearner(TorchLearner):
         state.clear()
         for name, moments in snapshot["optimizer"].items():
             state[parameters[name]] = {key: torch.tensor(value, device=self.device) for key, value in moments.items()}
+
+
+def sampled_columns(rollout: Rollout) -> dict[str, Any]:
+    """What every loss needs of a rollout, with a row for each env step."""
+    acted = {Columns.ACTIONS: rollout.actions, Columns.ACTION_LOGP: rollout.logp}
+    return rollout.alive_inputs() | alive_rows(acted, rollout)
+
+
+def alive_rows(columns: Mapping[str, np.ndarray], rollout: Rollout) -> dict[str, np.ndarray]:
+    """Arrays (B, T, ...) with a row for each of the rollout's env steps."""
+    return {name: np.asarray(column[rollout.alive], np.float32) for name, column in columns.items()}
+
+
+def training_data(columns: Mapping[str, Any]) -> TrainingData:
+    """What `update` takes. The columns are arrays, or tensors on any device."""
+    batch: Any = {DEFAULT_MODULE_ID: columns}
+    return TrainingData(batch=batch)
+
+
+def _as_tensor(column: Tensor | np.ndarray) -> Tensor:
+    return column if isinstance(column, Tensor) else torch.tensor(column)  # Arrays from Ray are read-only.
 
 
 def learner_threads(config: AlgorithmConfig) -> int:

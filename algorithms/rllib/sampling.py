@@ -1,4 +1,4 @@
-"""Spreads episodes over a group of env runners."""
+"""A batch's seeds, and how its episodes are spread over a group of env runners."""
 
 import functools
 import math
@@ -12,7 +12,27 @@ from ray.rllib.env.env_runner_group import EnvRunnerGroup
 
 from algorithms.rllib.rollout import Rollout
 from algorithms.rllib.runner import ArrayEnvRunner
+from algorithms.rllib.share import Episodes
 from fas_env.origins import CodeError
+from fas_env.seeds import TRAINING
+
+
+class BatchSeeds:
+    """All that is random in one batch. It follows the step count, so a resumed run draws what an unbroken one would."""
+
+    def __init__(self, entropy: Any, env_steps: int) -> None:
+        seeds = np.random.SeedSequence(entropy, spawn_key=(env_steps,))
+        starts, self.actions, self.shuffling, self.restart = seeds.spawn(4)
+        self._starts = np.random.default_rng(starts)
+
+    def env_seeds(self, groups: int, group_size: int) -> NDArray[np.int64]:
+        """Those of the batch's next groups, one for each episode."""
+        return self._starts.integers(TRAINING.start, TRAINING.stop, groups).repeat(group_size)
+
+    def episodes(self, groups: int, group_size: int) -> Episodes:
+        """The next groups for remote learners, with the seeds that a single env runner would get."""
+        earlier = self.actions.n_children_spawned
+        return Episodes(tuple(self.env_seeds(groups, group_size).tolist()), self.actions.spawn(1)[0], earlier)
 
 
 def sample_episodes(

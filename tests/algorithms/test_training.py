@@ -2,6 +2,10 @@
 
 import contextlib
 import copy
+import os
+import signal
+import sys
+import time
 
 import numpy as np
 import pytest
@@ -12,6 +16,7 @@ from algorithms import A2CConfig, GRPOConfig, PPOConfig, storage
 from algorithms.configure import algorithm_config
 from algorithms.errors import TrainingError
 from algorithms.grpo import learner
+from algorithms.rllib import workers
 from algorithms.rllib.module import actor_of
 from algorithms.settings import resolve_settings
 from fas_env import load_scenario
@@ -154,8 +159,100 @@ def test_remote_runners_give_the_same_result_when_one_is_killed():
         assert 10 in algorithm.env_runner._envs
 
 
-def test_two_remote_learners_take_the_step_of_one():
-    with built(init_steps=100) as local, built(init_steps=100, num_learners=2) as remote:
-        start = weights_after(local, 1)
-        steps = [weights_after(local, 2) - start, weights_after(remote, 3) - start]
-        assert np.linalg.norm(steps[0] - steps[1]) < 0.02 * np.linalg.norm(steps[0])
+@pytest.fixture(scope="module")
+def two_learners(local_ray):
+    """Their processes take seconds to start, so other algorithms run in them as guests."""
+    with built(init_steps=100, num_learners=2) as algorithm:
+        yield algorithm, algorithm.snapshot()
+
+
+@pytest.fixture
+def remote(two_learners):
+    algorithm, untrained = two_learners
+    algorithm.load_snapshot(untrained)
+    return algorithm
+
+
+def assert_same_steps(first, second, iterations):
+    start = flat(first.actor_weights())
+    for _ in range(iterations):
+        results = first.train(), second.train()
+        for key in ("timesteps_total", "reward_mean", "deterministic_return", "loss", "kl"):
+            assert results[1][key] == pytest.approx(results[0][key], rel=1e-3, abs=1e-5)
+    steps = [flat(algorithm.actor_weights()) - start for algorithm in (first, second)]
+    assert np.linalg.norm(steps[0] - steps[1]) < 0.02 * np.linalg.norm(steps[0])
+
+
+def test_two_learners_sample_half_a_group_each_and_take_the_steps_of_one(remote):
+    with built(init_steps=100) as local:
+        assert_same_steps(local, remote, 3)
+    facts = remote.learner_group.workers.run([lambda worker: sorted(worker.shares[0]._runner._envs)] * 2)
+    assert facts == [[1, 10], [1, 10]] and list(remote.env_runner._envs) == [1]
+    assert not remote.on_learners(lambda _: "torch._dynamo" in sys.modules)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        PPOConfig().training(group_size=1, groups=5, minibatch_size=16, num_epochs=2),
+        PPOConfig().training(group_size=1, groups=1, minibatch_size=4, num_epochs=1),
+        A2CConfig().training(train_batch_size=150, gamma=0.9, grad_clip=0.1),
+        GRPOConfig().training(init_steps=0, group_size=3, groups=3, num_epochs=2),
+    ],
+    ids=["minibatches", "an idle learner", "rounds", "uneven groups"],
+)
+def test_learners_with_unequal_shares_take_the_steps_of_one(remote, config):
+    config.environment("CartPole-v1").rl_module(model_config={"hidden": (8,)}).debugging(seed=0)
+    guest = config.algo_class(config, guest_of=remote)
+    with built(config) as local:
+        assert_same_steps(local, guest, 3)
+    guest.stop()
+
+
+def test_remote_learners_go_on_exactly_from_either_kind_of_checkpoint(remote, tmp_path):
+    weights_after(remote, 2)
+    snapshot, path = remote.snapshot(), remote.save_to_path(tmp_path)
+    unbroken = weights_after(remote, 2)
+    remote.load_snapshot(snapshot)
+    assert np.array_equal(weights_after(remote, 2), unbroken)
+    remote.restore_from_path(path)
+    assert np.array_equal(weights_after(remote, 2), unbroken)
+
+
+def test_a_batch_sampled_ahead_is_dropped_when_the_weights_are_set(remote):
+    with built(init_steps=100) as local:
+        for algorithm in (local, remote):
+            weights_after(algorithm, 2)
+            weights = algorithm.get_weights()["default_policy"]
+            algorithm.set_weights({"default_policy": {name: array + 0.3 for name, array in weights.items()}})
+        assert_same_steps(local, remote, 1)
+
+
+def test_the_loss_of_a_learner_changes_nothing(remote, monkeypatch):
+    def die_in_the_second_exchange(learner):
+        """The learner with rank 1 does, while its peer waits for it with half of the update done."""
+        steps = []
+
+        def count(gradient):
+            steps.append(gradient)
+            if len(steps) == 2 and torch.distributed.get_rank() == 1:
+                time.sleep(0.2)
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        next(each for each in learner.policy.parameters() if each.numel()).register_hook(count)
+
+    weights_after(remote, 2)
+    snapshot, undisturbed = remote.snapshot(), weights_after(remote, 2)
+    remote.load_snapshot(snapshot)
+    remote.on_learners(die_in_the_second_exchange)
+    with pytest.warns(UserWarning, match="a learner was lost"):
+        assert np.array_equal(weights_after(remote, 2), undisturbed)
+
+    # From now on the cluster has room for one learner alone.
+    remote.load_snapshot(snapshot)
+    start = flat(remote.actor_weights())
+    monkeypatch.setattr(workers, "OTHER_REPLACEMENTS_S", 0.1)
+    remote.learner_group.workers._resources["num_cpus"] = 3
+    ray.kill(remote.learner_group.workers.actors[0])
+    with pytest.warns(UserWarning, match="a learner was lost"), pytest.warns(UserWarning, match="only 1 of the 2"):
+        assert np.linalg.norm(weights_after(remote, 2) - undisturbed) < 0.02 * np.linalg.norm(undisturbed - start)

@@ -15,6 +15,7 @@ from fas_lab.cluster.launcher import loopback_cluster
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Ray's test cluster needs Linux")
 IMPORT = ("--import", "code/mine.py")
 ON_A_WORKER = "'default_worker' in ''.join(__import__('sys').argv)"
+IS_SECOND_LEARNER = "torch.distributed.is_initialized() and torch.distributed.get_rank()"
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -22,7 +23,7 @@ def cluster():
     with loopback_cluster() as (nodes, add_node):
         add_node(num_cpus=3)
         with fas_lab.ray_session(nodes.address):
-            yield
+            yield nodes, add_node
 
 
 @pytest.fixture
@@ -37,19 +38,23 @@ def sweep(fas, write_code, tiny):
     return run
 
 
-def test_runners_and_learners_get_the_code_and_tell_its_faults(fas, train, write_code):
+def test_runners_and_learners_get_the_code_and_tell_its_faults(fas, train, write_code, cluster):
     Path("gain.txt").write_text("2")
     fails = f"assert not ({ON_A_WORKER} and Path('run/checkpoints').exists() and Path('broken').read_text() == '{{}}')"
     write_code(
         source=f"values = values * float(Path('gain.txt').read_text())\n{fails.format('runner')}",
-        network=f"if values.requires_grad: {fails.format('learner')}",
+        # The first learner then waits in vain for the second one's gradients.
+        network=f"if values.requires_grad and {IS_SECOND_LEARNER}: {fails.format('learner')}",
     )
     Path("broken").write_text("runner")
     done = train(num_env_runners=1, iterations=3)
     assert done.returncode == 2 and "the source waves raised AssertionError" in done.stderr
     resume = ("train", "--resume", "--out", "run", "--json", *IMPORT, "--set", "num_env_runners=0")
     Path("broken").write_text("learner")
-    done = fas(*resume, "--set", "num_learners=1")
+    nodes, add_node = cluster
+    second_node = add_node(num_cpus=2)  # Each node has room for one of these learners.
+    done = fas(*resume, "--set", "num_learners=2", "--set", "num_cpus_per_learner=2")
+    nodes.remove_node(second_node)
     assert done.returncode == 2 and "the network linear raised AssertionError" in done.stderr
     assert "Traceback" not in done.stderr
     assert fas(*resume).json["values"] == train("--out", "here", "--json", iterations=3).json["values"]
