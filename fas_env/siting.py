@@ -67,7 +67,9 @@ def _draw(room: Room, receiver: Receiver, rng: np.random.Generator, count: int) 
     kept = np.empty((0, 2))
     while len(kept) < count:
         points = rng.uniform(low, high, (2 * count + 16, 2))
-        kept = np.vstack([kept, points[shapely.contains_xy(polygon, *points.T) & room.layout.contains(points)]])
+        points = points[shapely.contains_xy(polygon, *points.T)]
+        first = points[: count - len(kept)]  # The walls are slow to ask, and the first points nearly always do.
+        kept = np.vstack([kept, first if room.layout.contains(first).all() else points[room.layout.contains(points)]])
     return kept[:count]
 
 

@@ -1,4 +1,4 @@
-"""The tables and the figure of docs/results/net-rate.md. Trainings are kept in --out, so a second call only evaluates."""
+"""The figures of docs/results/net-rate.md. Trainings are kept in --out, so a second call only evaluates."""
 
 import argparse
 import statistics

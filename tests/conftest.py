@@ -1,5 +1,7 @@
+import gc
 import os
 
+gc.disable()  # Until the tests are collected, the imports would set it off for nothing.
 # A stray Ray call must fail, not start a Ray that bypasses the launcher.
 os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
 os.environ["TUNE_DISABLE_AUTO_INIT"] = "1"
@@ -17,6 +19,11 @@ from pathlib import Path
 import pytest
 
 FAS = str(Path(sys.executable).with_name("fas"))
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture(scope="module")
