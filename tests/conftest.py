@@ -1,7 +1,5 @@
-import gc
 import os
 
-gc.disable()  # Until the tests are collected, the imports would set it off for nothing.
 # A stray Ray call must fail, not start a Ray that bypasses the launcher.
 os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
 os.environ["TUNE_DISABLE_AUTO_INIT"] = "1"
@@ -10,6 +8,7 @@ os.environ.pop("RAY_ADDRESS", None)
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import json
 import subprocess
 import sys
@@ -19,6 +18,10 @@ from pathlib import Path
 import pytest
 
 FAS = str(Path(sys.executable).with_name("fas"))
+
+
+def pytest_collection():
+    gc.disable()  # The imports would set it off again and again, for nothing.
 
 
 def pytest_collection_finish():
