@@ -8,6 +8,7 @@ from algorithms.own_code import warn_if_changed
 from algorithms.policies.assignment import Assignment
 from algorithms.settings import Settings
 from algorithms.storage import StorageError
+from algorithms.rllib.isolation import torch_threads
 from fas_env.envs.options import EnvOptions
 from fas_env.errors import InputError, suggest
 from fas_env.extensions import plain_name
@@ -235,6 +236,7 @@ def _interval(entry: Standing) -> str | None:
     return None if low is None or high is None else span((low, high), 3)
 
 
+@torch_threads(1)  # As in training, for the same rounding.
 def _add_best(page: Page, folder: SweepFolder, trial: Trial) -> None:
     page.heading("Best policy")
     try:
