@@ -240,7 +240,7 @@ class OnPolicyAlgorithm(Algorithm):
         seeds = BatchSeeds(self._entropy, progress.env_steps)
 
         def sample_groups(count: int) -> Rollout:
-            if learners.is_remote and learners.samples:
+            if self._learners_sample:
                 return learners.sample(seeds.episodes(count, config.episodes_per_group))
             env_seeds = seeds.env_seeds(count, config.episodes_per_group)
             return sample_episodes(self.env_runner_group, env_seeds, seeds.actions)
@@ -275,9 +275,8 @@ class OnPolicyAlgorithm(Algorithm):
         validates = not (config.restart_interval or iteration % config.deterministic_interval)
         ends_round = config.restart_interval and not iteration % config.restart_interval
         is_last = ends_round or iteration == config.schedule_iterations or env_steps >= self.planned_env_steps
-        validation = Episodes(tuple(VALIDATION[: config.deterministic_episodes]))
         following = BatchSeeds(self._entropy, env_steps).episodes(config.groups, config.episodes_per_group)
-        return validation if validates else None, None if is_last else following
+        return self._validation if validates else None, None if is_last else following
 
     def deterministic_return(self) -> float:
         """The mean return of the likeliest actions, from starts that training never draws."""
@@ -286,7 +285,17 @@ class OnPolicyAlgorithm(Algorithm):
     @isolated
     def deterministic_results(self) -> ResultDict:
         """That return, and as `deterministic_info` the mean of each number in the env's last info."""
-        return _deterministic(self.env_runner.sample(env_seeds=list(VALIDATION[: self.config.deterministic_episodes])))
+        if self._learners_sample:
+            return _deterministic(self.learner_group.validate(self._validation))
+        return _deterministic(self.env_runner.sample(env_seeds=list(self._validation.env_seeds)))
+
+    @property
+    def _validation(self) -> Episodes:
+        return Episodes(tuple(VALIDATION[: self.config.deterministic_episodes]))
+
+    @property
+    def _learners_sample(self) -> bool:
+        return self.learner_group.is_remote and self.learner_group.samples
 
     @isolated
     def evaluate(self, parallel_train_future: None = None) -> ResultDict:

@@ -81,11 +81,11 @@ class RemoteLearners(LearnerGroup):
     def call(self, call: Callable[..., _Result]) -> _Result:
         """Runs `call(learner)` on every learner, and returns what the first one gave."""
 
-        def attempt() -> _Result:
-            self._prepare()
-            return self._call(call)
+        return self._surely(lambda: self._call(call))
 
-        return surviving_losses(attempt)
+    def validate(self, episodes: Episodes) -> Rollout:
+        """Episodes that are not learned from, without their observations and actions."""
+        return _joined(self._surely(lambda: self._on_all(Share.sample, episodes)))
 
     def policy_weights(self) -> Weights:
         """The weights of the module that is trained."""
@@ -147,6 +147,13 @@ class RemoteLearners(LearnerGroup):
 
     def __del__(self) -> None:
         """Ray ends the workers when their handles go."""
+
+    def _surely(self, work: Callable[[], _Result]) -> _Result:
+        def attempt() -> _Result:
+            self._prepare()
+            return work()
+
+        return surviving_losses(attempt)
 
     def _prepare(self) -> None:
         """Afterwards the learners run, and have the state that is kept here."""
