@@ -1,6 +1,7 @@
 """Measures the default training for fixed receivers on drawn cases, beside `search` and random search.
 
-Run it with `.venv/bin/python scripts/benchmark_training.py`. It takes about 80 minutes on one core.
+Run it with `.venv/bin/python scripts/benchmark_training.py`. It takes about 80 minutes on one core. With `--scaling`,
+it measures instead what two learners gain on the recipe `neural`, which takes three minutes on two idle cores.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import scaling
 from measuring import header, row
 
 import fas_lab
@@ -63,7 +65,11 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5, help="how many, from 0")
     parser.add_argument("--draw", type=int, default=0, help="seeds the rooms")
     parser.add_argument("--cases", type=int, nargs="+", default=range(len(SIZES)))
+    parser.add_argument("--scaling", action="store_true", help="two learners beside one process")
     options = parser.parse_args()
+    if options.scaling:
+        scaling.report(options.algo, options.seeds)
+        return
     print("The policy, random search and the untrained policy are given as their shortfall from search, in bps/Hz.")
     header("case", "N, K", "search", "policy", "worst seed", "random search", "untrained", "steps", "longest (s)")
     for case in options.cases:

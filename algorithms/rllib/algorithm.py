@@ -167,10 +167,9 @@ class OnPolicyAlgorithm(Algorithm):
         return merged(logged, iteration_results(self._reports, self.progress.env_steps))
 
     def _log_level(self) -> contextlib.AbstractContextManager[None]:
-        # Once an algorithm is built, RLlib logs only about its remote workers.
+        # Once an algorithm is built, RLlib logs only about its remote env runners.
         config = self.config
-        has_workers = config.num_env_runners or config.num_learners or config.evaluation_num_env_runners
-        if has_workers and config.log_level:
+        if (config.num_env_runners or config.evaluation_num_env_runners) and config.log_level:
             return log_level("ray.rllib", config.log_level)
         return contextlib.nullcontext()
 
