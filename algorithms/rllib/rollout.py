@@ -70,6 +70,8 @@ class Rollout:
         length = max(part.alive.shape[1] for part in parts)
 
         def padded(array: np.ndarray) -> np.ndarray:
+            if array.shape[1] == length:
+                return array  # Padding is slow even with nothing to add.
             return np.pad(array, [(0, 0), (0, length - array.shape[1])] + [(0, 0)] * (array.ndim - 2))
 
         def inputs_at(step: int) -> Batch:

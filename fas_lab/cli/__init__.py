@@ -23,7 +23,7 @@ from fas_lab.process.command import as_command
 from fas_lab.process.signals import sigterm_raising
 
 # Each is a module of this package with a function `command`.
-COMMANDS = ("train", "evaluate", "solve", "sweep", "report", "channel", "map", "plan", "reproduce")
+COMMANDS = ("train", "evaluate", "solve", "sweep", "report", "channel", "map", "plan", "reproduce", "gpu")
 
 
 def _with_user_paths(command: Callable[..., None]) -> Callable[..., None]:

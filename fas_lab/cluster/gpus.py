@@ -36,16 +36,22 @@ def fallback_warning(problem: str) -> str:
 
 
 def gpu_problem() -> str | None:
-    """Why torch cannot use a GPU in this process, if it cannot."""
+    """`why_no_gpu`, with the name of this process's node."""
     import ray
+
+    cause = why_no_gpu()
+    return cause and f"torch cannot use the GPU of the node {ray.util.get_node_ip_address()} ({cause})"
+
+
+def why_no_gpu() -> str | None:
+    """Why torch cannot use a GPU in this process, if it cannot."""
     import torch
 
     if torch.cuda.is_available():
         return None
-    cause = "this torch has no CUDA support"
     if torch.version.cuda:
-        cause = f"it needs an NVIDIA GPU with a driver for CUDA {torch.version.cuda}"
-    return f"torch cannot use the GPU of the node {ray.util.get_node_ip_address()} ({cause})"
+        return f"it needs an NVIDIA GPU with a driver for CUDA {torch.version.cuda}"
+    return "this torch has no CUDA support"
 
 
 def _first_problem(nodes: Sequence[Node]) -> str | None:
