@@ -36,7 +36,6 @@ def chosen_address(given: str | None, warn: Callable[[str], None]) -> str:
 
 def running_clusters() -> Iterator[str]:
     """The heads of this user's Ray nodes on this machine, without our own local Rays. It connects to none."""
-    import ray  # noqa: F401, I001 (it brings psutil)
     import psutil
 
     user = psutil.Process().uids().real if os.name == "posix" else None

@@ -4,6 +4,7 @@ import contextlib
 import inspect
 from typing import Any
 
+import psutil
 import ray
 from ray._private.node import Node
 from ray._private.parameter import RayParams
@@ -39,8 +40,6 @@ class LocalHead(Node):
 
     def kill(self) -> None:
         """Ends the processes and their workers. Ray would first ask each by SIGTERM, and wait."""
-        import psutil  # Ray brings its own.
-
         descendants = []
         for _, process in self.live_processes():
             with contextlib.suppress(psutil.Error):
