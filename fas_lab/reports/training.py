@@ -6,9 +6,9 @@ from typing import Any
 
 from algorithms.own_code import warn_if_changed
 from algorithms.policies.assignment import Assignment
+from algorithms.rllib.isolation import torch_threads
 from algorithms.settings import Settings
 from algorithms.storage import StorageError
-from algorithms.rllib.isolation import torch_threads
 from fas_env.envs.options import EnvOptions
 from fas_env.errors import InputError, suggest
 from fas_env.extensions import plain_name
