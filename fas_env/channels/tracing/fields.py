@@ -2,8 +2,12 @@
 
 Walls are vertical, and the floor and the ceiling flat. So a ray seen from above is a ray in the plane, and each of
 those stands for a few that differ in their `storey`: the copy of the room, mirrored up or down that many times, in
-which the source's image lies. A ray is followed from the target to that image, straight through the copies. Its field
-has a part along θ̂, in the ray's vertical plane, and one along φ̂, which is level.
+which the source's image lies. A ray runs straight from the target to that image, and the walls and the source's antenna
+are mirrored instead. Its field has a part along θ̂, in the ray's vertical plane, and one along φ̂, which is level.
+
+With the antennas' fields F and a matrix M for each surface, a ray of length d has the gain
+
+    √(G_t G_r) λ / 4πd · exp(-2πj d / λ) · F_sourceᵀ M_n ⋯ M_1 F_target.
 """
 
 import math
@@ -12,24 +16,22 @@ import numpy as np
 
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.tracing.coefficients import half_space_reflection, reflect_alike, slab_passage, slab_reflections
-from fas_env.channels.tracing.lanes import BATCH, add_fields, enter_slab, in_slab, lanes_with, list_fields
-from fas_env.channels.tracing.patterns import radiate
+from fas_env.channels.tracing.lanes import BATCH, add_fields, aligned, enter_slab, in_slab, lanes_with, list_fields
+from fas_env.channels.tracing.patterns import UNMIRRORED, Mirror, mirrored, radiate
 from fas_env.channels.tracing.tiles import MAX_TARGETS, TILES, padded, select, sort_into_tiles
 from fas_env.channels.tracing.vector_math import inlined, kernel, phasor, scaled
 from fas_env.channels.tracing.walls import Records
 from fas_env.compiling import compiled
 
 _LANES = lanes_with(
-    # The target's height, the same after its nudge, and the direction and distance to the image in the plane.
-    *("z", "nudged_z", "first_dx", "first_dy", "span"),
-    # The direction of travel is (level dx, level dy, dz).
-    *("level", "dz"),
+    # The target's height, the same after its nudge, and the distance to the image in the plane.
+    *("z", "nudged_z", "span"),
+    # The direction of travel is (level dx, level dy, dz). `steepness` is |dz| between the nudged ends.
+    *("level", "dz", "steepness"),
     *("theta_re", "theta_im", "phi_re", "phi_im", "sent_theta", "sent_phi"),
-    # The present surface's coefficients for s (TE) and p (TM).
-    *("s_re", "s_im", "p_re", "p_im"),
-    # Those of the floor or the ceiling, whichever the ray meets first, and of the other.
-    *(f"{level}_{part}" for level in ("first", "other") for part in ("s_re", "s_im", "p_re", "p_im")),
-    # How many of those bounces are behind the lane.
+    # The coefficients of the present surface, of the floor or the ceiling, whichever comes first, and of the other.
+    *(f"{surface}{part}" for surface in ("", "first_", "other_") for part in ("te_re", "te_im", "tm_re", "tm_im")),
+    # How many bounces off those two are behind the lane.
     "bounced",
 )
 # Where a ray meets the edge of a wall and the floor exactly, their order is decided with each end raised by this
@@ -72,7 +74,7 @@ def add_fields_of_rays(
         out: (R, T).
     """
     # A record keeps no array alive, so each is taken from its array inside the loop.
-    tiles, batches = np.empty(1, TILES), np.empty(1, _LANES)
+    tiles, batches = np.empty(1, TILES), np.empty(2, _LANES)
     source_antenna, target_antenna = antennas[1 - from_tx], antennas[int(from_tx)]
     nudged_z = _nudged(wedges[0].image_x, wedges[0].image_y, source_z)
     for start in range(0, len(targets), MAX_TARGETS):
@@ -83,14 +85,19 @@ def add_fields_of_rays(
             spare = max(bounces - wedge.reflections, 0)
             for first in range(0, found, BATCH):
                 lit = tiles[0].lit[first : min(first + BATCH, found)]
-                lanes, count = batches[0], padded(len(lit))
+                lanes, count = batches[aligned(batches)], padded(len(lit))
                 _aim(lanes, count, block, tiles[0].lit[first:], wedge)
                 for storey in range(-spare, spare + 1):
-                    _leave_target(lanes, count, image_height(levels, source_z, storey), wave[0], target_antenna)
-                    _follow(lanes, count, walls, levels, wedges, wedge, storey, image_height(levels, nudged_z, storey))
-                    _reach_source(lanes, count, storey, wedge.reflections, wave[0], source_antenna)
-                    row = cell.row * (2 * bounces + 1) + bounces + storey if by_storey else cell.row
-                    add_fields(lanes, lit, as_power, out[row, start:])
+                    image_z = image_height(levels, source_z, storey)
+                    nudged_image_z = image_height(levels, nudged_z, storey)
+                    _leave_target(lanes, count, image_z, nudged_image_z, wave[0], wedge, target_antenna)
+                    mirror = _follow(lanes, count, walls, levels, wedges, wedge, storey, nudged_image_z)
+                    # Writing to scattered targets is slow, so the storeys are added up in the lanes.
+                    is_first = by_storey or storey == -spare
+                    _reach_source(lanes, count, wave[0], source_antenna, mirror, as_power, is_first)
+                    if by_storey or storey == spare:
+                        row = cell.row * (2 * bounces + 1) + bounces + storey if by_storey else cell.row
+                        add_fields(lanes, lit, False, out[row, start:])
 
 
 @compiled(nogil=True, error_model="numpy")
@@ -109,7 +116,7 @@ def list_fields_of_rays(
     found: Indices,
 ) -> None:
     """As `add_fields_of_rays` for at most `MAX_TARGETS`, but it keeps the rays apart, as `list_fields` describes."""
-    tiles, batches = np.empty(1, TILES), np.empty(1, _LANES)
+    tiles, batches = np.empty(1, TILES), np.empty(2, _LANES)
     source_antenna, target_antenna = antennas[1 - from_tx], antennas[int(from_tx)]
     nudged_z = _nudged(wedges[0].image_x, wedges[0].image_y, source_z)
     sort_into_tiles(tiles[0], targets)
@@ -118,13 +125,13 @@ def list_fields_of_rays(
         spare = max(bounces - wedge.reflections, 0)
         for first in range(0, inside, BATCH):
             lit = tiles[0].lit[first : min(first + BATCH, inside)]
-            lanes, count = batches[0], padded(len(lit))
+            lanes, count = batches[aligned(batches)], padded(len(lit))
             _aim(lanes, count, targets, tiles[0].lit[first:], wedge)
             for storey in range(-spare, spare + 1):
-                image_z = image_height(levels, source_z, storey)
-                _leave_target(lanes, count, image_z, wave[0], target_antenna)
-                _follow(lanes, count, walls, levels, wedges, wedge, storey, image_height(levels, nudged_z, storey))
-                _reach_source(lanes, count, storey, wedge.reflections, wave[0], source_antenna)
+                image_z, nudged_image_z = image_height(levels, source_z, storey), image_height(levels, nudged_z, storey)
+                _leave_target(lanes, count, image_z, nudged_image_z, wave[0], wedge, target_antenna)
+                mirror = _follow(lanes, count, walls, levels, wedges, wedge, storey, nudged_image_z)
+                _reach_source(lanes, count, wave[0], source_antenna, mirror, as_power=False, is_first=True)
                 list_fields(lanes, lit, targets, (wedge.image_x, wedge.image_y, image_z), rays, found)
 
 
@@ -149,6 +156,7 @@ def _nudged(x: float, y: float, z: float) -> float:
 
 @kernel
 def _aim(lanes: np.record, count: int, targets: Floats, lit: Records, wedge: np.record) -> None:
+    """Loads the targets, and finds the direction and distance to the image in the plane, which all storeys share."""
     image_x, image_y = wedge.image_x, wedge.image_y
     for i in range(count):
         lanes.dx[i], lanes.dy[i], lanes.z[i] = targets[lit[i], 0], targets[lit[i], 1], targets[lit[i], 2]
@@ -156,23 +164,25 @@ def _aim(lanes: np.record, count: int, targets: Floats, lit: Records, wedge: np.
         dx, dy = image_x - lanes.dx[i], image_y - lanes.dy[i]
         span = math.sqrt(dx * dx + dy * dy)
         lanes.nudged_z[i] = _nudged(lanes.dx[i], lanes.dy[i], lanes.z[i])
-        lanes.first_dx[i], lanes.first_dy[i], lanes.span[i] = dx * (1 / span), dy * (1 / span), span
+        lanes.dx[i], lanes.dy[i], lanes.span[i] = dx * (1 / span), dy * (1 / span), span
 
 
 @kernel
-def _leave_target(lanes: np.record, count: int, image_z: float, wave: np.record, antenna: np.record) -> None:
+def _leave_target(
+    lanes: np.record, count: int, image_z: float, nudged_z: float, wave: np.record, wedge: np.record, antenna: np.record
+) -> None:
     """Starts each lane with its direction, the target's pattern and the free-space wave of the whole ray."""
-    per_metre, scale = 1 / wave.wavelength, wave.scale
+    per_metre, scale = 1 / wave.wavelength, wave.scale * (wave.reflection_sign if wedge.reflections % 2 else 1.0)
     for i in range(count):
         rise = image_z - lanes.z[i]
         length = math.sqrt(lanes.span[i] * lanes.span[i] + rise * rise)
         spreading = 1 / length
-        lanes.dx[i], lanes.dy[i] = lanes.first_dx[i], lanes.first_dy[i]
         lanes.level[i], lanes.dz[i], lanes.bounced[i] = lanes.span[i] * spreading, rise * spreading, 0.0
-        lanes.re[i], lanes.im[i] = length * per_metre, scale * spreading if length > _SAME_POINT_M else 0.0
-    radiate(lanes, count, antenna, 1.0, 1.0, wave.is_tm)
+        lanes.steepness[i] = abs(nudged_z - lanes.nudged_z[i]) * spreading
+        lanes.wave_re[i], lanes.wave_im[i] = length * per_metre, scale * spreading if length > _SAME_POINT_M else 0.0
+    radiate(lanes, count, antenna, UNMIRRORED, 1.0, wave.is_tm)
     for i in range(count):
-        field = scaled(phasor(lanes.re[i]), lanes.im[i])
+        field = scaled(phasor(lanes.wave_re[i]), lanes.wave_im[i])
         _set_field(lanes, i, scaled(field, lanes.sent_theta[i]), scaled(field, lanes.sent_phi[i]))
 
 
@@ -186,19 +196,19 @@ def _follow(
     wedge: np.record,
     storey: int,
     image_z: float,
-) -> None:
-    """Takes the field through each wall and each bounce, in the order in which the lane meets them."""
+) -> Mirror:
+    """Takes the field through each wall and each bounce, in the order in which the lane meets them.
+
+    Returns the mirror in which the target sees the source.
+    """
     bounces = abs(storey)
     if bounces:
         _find_bounce_coefficients(lanes, count, levels, storey)
-    known = -1  # The wall whose reflection the lanes' coefficients describe.
+    mirror = 1.0, 0.0, 0.0, 1.0, -1.0 if storey % 2 else 1.0
+    known = -1  # The wall whose reflection the lanes' sines and coefficients describe.
     while wedge.parent >= 0:
         wall = walls[wedge.wall]
-        nx, ny = wall.nx, wall.ny
-        image_to_wall = abs((wedge.image_x - wall.x1) * nx + (wedge.image_y - wall.y1) * ny)
-        for bounce in range(bounces):
-            image_to_level = abs(image_z - bounce_height(levels, storey, bounce))
-            _bounce(lanes, count, bounce, image_z, image_to_level, image_to_wall, nx, ny)
+        nx, ny, _ = mirrored(mirror, wall.nx, wall.ny, 0.0)
         if not (wedge.is_reflected and known >= 0 and reflect_alike(wall, walls[known])):
             for i in range(count):
                 lanes.sine[i] = abs(lanes.level[i] * (lanes.dx[i] * nx + lanes.dy[i] * ny))
@@ -207,23 +217,37 @@ def _follow(
             else:
                 _find_passage(lanes, count, wall)
         known = wedge.wall if wedge.is_reflected else -1
+        image_to_wall = abs((wedge.image_x - wall.x1) * wall.nx + (wedge.image_y - wall.y1) * wall.ny)
+        for bounce in range(bounces):
+            _bounce(lanes, count, bounce, abs(image_z - bounce_height(levels, storey, bounce)), image_to_wall)
         _meet_wall(lanes, count, nx, ny, wedge.is_reflected)
+        if wedge.is_reflected:
+            mirror = _also_in(mirror, wall)
         wedge = wedges[wedge.parent]
     for bounce in range(bounces):
-        _bounce(lanes, count, bounce, image_z, 1.0, -1.0, 0.0, 0.0)
+        _bounce(lanes, count, bounce, 0.0, 0.0)  # With no wall left, all are due.
+    return mirror
+
+
+@inlined
+def _also_in(mirror: Mirror, wall: np.record) -> Mirror:
+    """M (I - 2 n nᵀ), for the matrix M and the wall's normal n."""
+    (xx, xy, yx, yy, zz), (x, y, _) = mirror, mirrored(mirror, 2 * wall.nx, 2 * wall.ny, 0.0)
+    return xx - x * wall.nx, xy - x * wall.ny, yx - y * wall.nx, yy - y * wall.ny, zz
 
 
 @kernel
 def _reach_source(
-    lanes: np.record, count: int, storey: int, reflections: int, wave: np.record, antenna: np.record
+    lanes: np.record, count: int, wave: np.record, antenna: np.record, mirror: Mirror, as_power: bool, is_first: bool
 ) -> None:
-    """Takes what the source's pattern accepts. In a mirrored storey, up and θ̂ are reversed."""
-    upwards, sign = -1.0 if storey % 2 else 1.0, wave.reflection_sign if reflections % 2 else 1.0
-    radiate(lanes, count, antenna, -1.0, upwards, wave.is_tm)
+    """Adds what the source's pattern accepts, or its power, to `re` and `im`. The first ray replaces them."""
+    radiate(lanes, count, antenna, mirror, -1.0, wave.is_tm)
     for i in range(count):
         theta, phi = _field(lanes, i)
-        field = scaled(theta, sign * upwards * lanes.sent_theta[i]) + scaled(phi, sign * lanes.sent_phi[i])
-        lanes.re[i], lanes.im[i] = field.real, field.imag
+        gain = scaled(theta, lanes.sent_theta[i]) + scaled(phi, lanes.sent_phi[i])
+        gain = complex(gain.real * gain.real + gain.imag * gain.imag, 0) if as_power else gain
+        gain = gain if is_first else gain + complex(lanes.re[i], lanes.im[i])
+        lanes.re[i], lanes.im[i] = gain.real, gain.imag
 
 
 @kernel
@@ -232,12 +256,12 @@ def _find_reflection(lanes: np.record, count: int, permittivity: complex, depth:
         enter_slab(lanes, count, permittivity, 2 * depth)
         for i in range(count):
             inner, round_trip = in_slab(lanes, i)
-            s, p = slab_reflections(lanes.sine[i], permittivity, inner, round_trip)
-            _set_coefficients(lanes, i, s, p)
+            te, tm = slab_reflections(lanes.sine[i], permittivity, inner, round_trip)
+            _set_coefficients(lanes, i, te, tm)
     else:
         for i in range(count):
-            s = half_space_reflection(lanes.sine[i], permittivity, 1 + 0j)
-            _set_coefficients(lanes, i, s, half_space_reflection(lanes.sine[i], permittivity, permittivity))
+            te = half_space_reflection(lanes.sine[i], permittivity, 1 + 0j)
+            _set_coefficients(lanes, i, te, half_space_reflection(lanes.sine[i], permittivity, permittivity))
 
 
 @kernel
@@ -246,69 +270,72 @@ def _find_passage(lanes: np.record, count: int, wall: np.record) -> None:
     enter_slab(lanes, count, permittivity, wall.depth / 2)
     for i in range(count):
         sine, (inner, halfway) = lanes.sine[i], in_slab(lanes, i)
-        s = slab_passage(complex(sine, 0), inner, halfway, is_half)
-        _set_coefficients(lanes, i, s, slab_passage(scaled(permittivity, sine), inner, halfway, is_half))
+        te = slab_passage(complex(sine, 0), inner, halfway, is_half)
+        _set_coefficients(lanes, i, te, slab_passage(scaled(permittivity, sine), inner, halfway, is_half))
 
 
 @kernel
 def _find_bounce_coefficients(lanes: np.record, count: int, levels: Records, storey: int) -> None:
     """A ray meets the floor and the ceiling at one angle, however often it does."""
+    first, other = (levels[1], levels[0]) if storey > 0 else (levels[0], levels[1])
     for i in range(count):
         lanes.sine[i] = abs(lanes.dz[i])
-    for bounce in range(min(abs(storey), 2)):
-        level = levels[1 - bounce if storey > 0 else bounce]
-        _find_reflection(lanes, count, level.permittivity, level.depth)
-        if bounce:
-            for i in range(count):
-                lanes.other_s_re[i], lanes.other_s_im[i] = lanes.s_re[i], lanes.s_im[i]
-                lanes.other_p_re[i], lanes.other_p_im[i] = lanes.p_re[i], lanes.p_im[i]
-        else:
-            for i in range(count):
-                lanes.first_s_re[i], lanes.first_s_im[i] = lanes.s_re[i], lanes.s_im[i]
-                lanes.first_p_re[i], lanes.first_p_im[i] = lanes.p_re[i], lanes.p_im[i]
+    _find_reflection(lanes, count, first.permittivity, first.depth)
+    for i in range(count):
+        lanes.first_te_re[i], lanes.first_te_im[i] = lanes.te_re[i], lanes.te_im[i]
+        lanes.first_tm_re[i], lanes.first_tm_im[i] = lanes.tm_re[i], lanes.tm_im[i]
+    if abs(storey) > 1:
+        if other.permittivity != first.permittivity or other.depth != first.depth:
+            _find_reflection(lanes, count, other.permittivity, other.depth)
+        for i in range(count):
+            lanes.other_te_re[i], lanes.other_te_im[i] = lanes.te_re[i], lanes.te_im[i]
+            lanes.other_tm_re[i], lanes.other_tm_im[i] = lanes.tm_re[i], lanes.tm_im[i]
 
 
 @kernel
-def _bounce(
-    lanes: np.record,
-    count: int,
-    bounce: int,
-    image_z: float,
-    image_to_level: float,
-    image_to_wall: float,
-    nx: float,
-    ny: float,
+def _bounce(lanes: np.record, count: int, bounce: int, image_to_level: float, image_to_wall: float) -> None:
+    """Applies a bounce in the lanes where it is due: it is the next one, and further from the image than the wall."""
+    # Two loops, as a choice of fields inside one does not compile to plain vector code.
+    if bounce % 2:
+        for i in range(count):
+            te = complex(lanes.other_te_re[i], lanes.other_te_im[i])
+            tm = complex(lanes.other_tm_re[i], lanes.other_tm_im[i])
+            _bounce_lane(lanes, i, bounce, image_to_level, image_to_wall, te, tm)
+    else:
+        for i in range(count):
+            te = complex(lanes.first_te_re[i], lanes.first_te_im[i])
+            tm = complex(lanes.first_tm_re[i], lanes.first_tm_im[i])
+            _bounce_lane(lanes, i, bounce, image_to_level, image_to_wall, te, tm)
+
+
+@inlined
+def _bounce_lane(
+    lanes: np.record, i: int, bounce: int, image_to_level: float, image_to_wall: float, te: complex, tm: complex
 ) -> None:
-    """Applies a bounce in the lanes where it is due: it is the next one, and further from the image than a wall."""
-    is_other = bounce % 2
-    for i in range(count):
-        across, rise = abs(lanes.span[i] * (lanes.dx[i] * nx + lanes.dy[i] * ny)), abs(image_z - lanes.nudged_z[i])
-        is_due = (lanes.bounced[i] == bounce) & (image_to_level * across >= image_to_wall * rise)
-        if is_other:
-            s, p = complex(lanes.other_s_re[i], lanes.other_s_im[i]), complex(lanes.other_p_re[i], lanes.other_p_im[i])
-        else:
-            s, p = complex(lanes.first_s_re[i], lanes.first_s_im[i]), complex(lanes.first_p_re[i], lanes.first_p_im[i])
-        theta, phi = _field(lanes, i)
-        # The mirror reverses p, which here is θ̂.
-        _set_field(lanes, i, -p * theta if is_due else theta, s * phi if is_due else phi)
-        lanes.bounced[i] += 1.0 if is_due else 0.0
+    # From the image, the ray needs image_to_level / steepness to the level, and image_to_wall / sine to the wall.
+    is_due = (lanes.bounced[i] == bounce) & (image_to_level * lanes.sine[i] >= image_to_wall * lanes.steepness[i])
+    # A lane that is not due is multiplied by 1, which is quicker than leaving it out. The mirror reverses p, here θ̂.
+    due, (theta, phi) = 1.0 if is_due else 0.0, _field(lanes, i)
+    te, tm = complex(1 - due + due * te.real, due * te.imag), complex(1 - due - due * tm.real, -due * tm.imag)
+    _set_field(lanes, i, tm * theta, te * phi)
+    lanes.bounced[i] += due
 
 
 @kernel
 def _meet_wall(lanes: np.record, count: int, nx: float, ny: float, is_reflected: int) -> None:
-    """Splits the field into p, which lies along the wall's normal as seen from the ray, and s across it."""
-    # A mirror reverses p, and then φ̂ with the direction.
-    mirror, turn = 1.0 - 2 * is_reflected, 2.0 * is_reflected
+    """E' = te (E·s) s ± tm (E·p) p, computed as te E + (±tm - te) (E·p) p, so that it needs no s.
+
+    The unit vector p lies along the wall's normal as seen from the ray, and s across it. A mirror reverses p.
+    """
+    p_sign = 1.0 - 2 * is_reflected
     for i in range(count):
-        facing = lanes.dx[i] * nx + lanes.dy[i] * ny
-        p_theta, p_phi = lanes.dz[i] * facing, lanes.dx[i] * ny - lanes.dy[i] * nx
-        s, p = complex(lanes.s_re[i], lanes.s_im[i]), complex(lanes.p_re[i], lanes.p_im[i])
+        p_theta, p_phi = lanes.dz[i] * (lanes.dx[i] * nx + lanes.dy[i] * ny), lanes.dx[i] * ny - lanes.dy[i] * nx
+        te, tm = complex(lanes.te_re[i], lanes.te_im[i]), complex(lanes.tm_re[i], lanes.tm_im[i])
         theta, phi = _field(lanes, i)
         # Head on there is no plane of incidence, but then the two coefficients agree.
-        along_p = scaled(scaled(theta, p_theta) + scaled(phi, p_phi), 1 / (p_theta * p_theta + p_phi * p_phi + 1e-30))
-        excess = (scaled(p, mirror) - s) * along_p
-        _set_field(lanes, i, s * theta + scaled(excess, p_theta), scaled(s * phi + scaled(excess, p_phi), mirror))
-        lanes.dx[i], lanes.dy[i] = lanes.dx[i] - turn * facing * nx, lanes.dy[i] - turn * facing * ny
+        excess = (scaled(tm, p_sign) - te) * (scaled(theta, p_theta) + scaled(phi, p_phi))
+        excess = scaled(excess, 1 / (p_theta * p_theta + (p_phi * p_phi + 1e-30)))
+        _set_field(lanes, i, te * theta + scaled(excess, p_theta), te * phi + scaled(excess, p_phi))
 
 
 @inlined
@@ -322,5 +349,5 @@ def _set_field(lanes: np.record, i: int, theta: complex, phi: complex) -> None:
 
 
 @inlined
-def _set_coefficients(lanes: np.record, i: int, s: complex, p: complex) -> None:
-    lanes.s_re[i], lanes.s_im[i], lanes.p_re[i], lanes.p_im[i] = s.real, s.imag, p.real, p.imag
+def _set_coefficients(lanes: np.record, i: int, te: complex, tm: complex) -> None:
+    lanes.te_re[i], lanes.te_im[i], lanes.tm_re[i], lanes.tm_im[i] = te.real, te.imag, tm.real, tm.imag

@@ -28,7 +28,7 @@ def standing_at(points: Floats, z: float | None) -> Floats:
     if z is None or points.shape[-1] == 3:
         return points
     raised = np.empty((*points.shape[:-1], 3))
-    raised[..., :2], raised[..., 2] = points, z
+    raised[..., 0], raised[..., 1], raised[..., 2] = points[..., 0], points[..., 1], z  # Quicker than copying pairs.
     return raised
 
 

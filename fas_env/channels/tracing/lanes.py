@@ -12,6 +12,7 @@ from fas_env.channels.tracing.vector_math import inlined, kernel
 from fas_env.channels.tracing.walls import Records
 
 BATCH = 128
+_HALF_CACHE_LINE = 32  # Bytes. It is what numba aligns arrays to.
 
 
 def lanes_with(*names: str) -> np.dtype[np.void]:
@@ -21,7 +22,14 @@ def lanes_with(*names: str) -> np.dtype[np.void]:
     """
     shared = ("dx", "dy", "re", "im", "sine", "inner_re", "inner_im", "wave_re", "wave_im")
     # A stride that is no power of two keeps the fields apart in the cache.
-    return np.dtype([(name, float, BATCH + VECTOR) for name in shared + names])
+    fields = [(name, float, BATCH + VECTOR) for name in shared + names]
+    return np.dtype([*fields, ("padding", np.uint8, _HALF_CACHE_LINE)])
+
+
+@inlined
+def aligned(batches: Records) -> int:
+    """Which of two records from `lanes_with` starts on a cache line. In the other, each vector straddles two."""
+    return batches.ctypes.data // _HALF_CACHE_LINE % 2
 
 
 @kernel

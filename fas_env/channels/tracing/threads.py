@@ -9,13 +9,17 @@ from concurrent.futures import ThreadPoolExecutor
 _MOST_SLICES_EACH = 8
 
 
-def in_threads(work: Callable[[slice], None], count: int, least: int) -> None:
-    """Calls `work` on slices that cover `count` items, with at least `least` items in each."""
+def in_threads(work: Callable[[slice], None], count: int, least: int, efficient: int = 1) -> None:
+    """Calls `work` on slices that cover `count` items, with at least `least` items in each.
+
+    A slice is cut shorter than `efficient` items only to give each thread one.
+    """
     threads = min(count // least, _usable_cores()) if count >= 2 * least else 1
     if threads == 1:
         return work(slice(None))
     # More slices than threads, since they differ in cost. The caller takes some too, while the others start.
-    size = math.ceil(count / (threads * min(count // (threads * least), _MOST_SLICES_EACH)))
+    slices_each = max(min(count // (threads * max(least, efficient)), _MOST_SLICES_EACH), 1)
+    size = math.ceil(count / (threads * slices_each))
     starts = iter(range(0, count, size))
 
     def take_slices() -> None:

@@ -15,6 +15,7 @@ from fas_env.channels.tracing.rays import Ray, lifted, ray_in_plane
 from fas_env.channels.tracing.scene import scene_of
 from fas_env.channels.tracing.subcarriers import sum_on_subcarriers
 from fas_env.channels.tracing.threads import in_threads
+from fas_env.channels.tracing.tiles import MAX_TARGETS
 from fas_env.channels.tracing.visibility import MAX_CELLS, MAX_WALL_TESTS, illuminate
 from fas_env.channels.tracing.walls import Records
 from fas_env.errors import InputError
@@ -232,6 +233,7 @@ class Tracer:
                 lambda part: self._add(lit, source, targets[row, part], from_tx, as_power, gains[row : row + 1, part]),
                 gains.shape[1],
                 least_links,
+                efficient=MAX_TARGETS,  # Fewer leave the cells' batches half empty.
             )
 
         def trace_rows(rows: slice) -> None:

@@ -28,7 +28,7 @@ inlined = helper(_nrt=False, error_model="numpy", fastmath={"contract"}, forcein
 
 @inlined
 def phasor(cycles: float) -> complex:
-    """exp(-2πj cycles)."""
+    """exp(-2πj cycles), as the square of cos - j sin of half the angle, which needs fewer terms."""
     rest = cycles - np.rint(cycles)
     sin, cos = rest * _polynomial(_SINE, rest * rest), _polynomial(_COSINE, rest * rest)
     return complex(cos * cos - sin * sin, -2 * sin * cos)
@@ -36,7 +36,7 @@ def phasor(cycles: float) -> complex:
 
 @inlined
 def decay(exponent: float) -> float:
-    """exp(exponent) for an exponent ≤ 0. Below -40 it is 0."""
+    """exp(x) = exp(x / 64)⁶⁴ for an `exponent` x ≤ 0. Below -40 it is 0."""
     value = _polynomial(_EXPONENTIAL, exponent * 0.5**_SQUARINGS) if exponent > _DEEPEST_DECAY else 0.0
     for _ in range(_SQUARINGS):
         value *= value
@@ -69,8 +69,14 @@ def inverse(z: complex) -> complex:
 
 
 @inlined
+def quotient(z: complex, divisor: complex) -> complex:
+    """`z * inverse(divisor)`, in an order in which the product need not wait for the division."""
+    return scaled(z * divisor.conjugate(), 1 / (divisor.real * divisor.real + (divisor.imag * divisor.imag + 1e-300)))
+
+
+@inlined
 def root(z: complex) -> complex:
-    """The square root of a number that is off the negative real axis."""
+    """√z = r + j Im z / 2r with r = √((|z| + Re z) / 2), for a z that is off the negative real axis."""
     real = math.sqrt(0.5 * (math.sqrt(z.real * z.real + z.imag * z.imag) + z.real) + 1e-300)
     return complex(real, 0.5 * z.imag / real)
 

@@ -131,6 +131,7 @@ def brute_force(scenario, tx, rx):
         {"reflections": 3, "polarization": "H", "room.thickness_m": None},
         {"reflections": 2, "polarization": "H", "transmissions": 2} | SECTOR | TILTED_DIPOLE,
         {"reflections": 3, "polarization": "H", "room.corners": [[0, 0], [0, 5], [9, 5], [9, 0]]},
+        {"reflections": 3, "polarization": "V", "room.floor": None, "room.ceiling": None} | SECTOR | TILTED_DIPOLE,
         {"reflections": 4, "polarization": "V", "antennas.pattern": "dipole", "receiver_pattern": "tr38901"},
     ],
 )
@@ -152,6 +153,17 @@ def test_a_skew_room_matches_brute_force(keys):
         assert [tracer.links(tx, rx), *tracer.links([tx, tx], rx)] == pytest.approx([gains.sum()] * 3, rel=1e-6)
         assert tracer.powers(tx, rx) == pytest.approx((abs(gains) ** 2).sum(), rel=1e-6)
         np.testing.assert_allclose(np.sort(abs(tracer.ray_gains([tx], rx)[:, 0])), np.sort(abs(gains)), rtol=1e-6)
+
+
+def test_a_link_is_the_same_in_any_batch_and_on_any_number_of_cores(monkeypatch):
+    tracer, tx = tracer_for(SKEW_ROOM, reflections=3, transmissions=1, **SECTOR), [2.1, 1.3, 2.3]
+    receivers = np.random.default_rng(0).uniform([0.1, 0.1, 0.1], [8, 4.5, 2.8], (5000, 3))
+    results = []
+    for cores in (1, 3):
+        monkeypatch.setattr("fas_env.channels.tracing.threads._usable_cores", lambda cores=cores: cores)
+        results.append(tracer.links(tx, receivers))
+    np.testing.assert_array_equal(*results)
+    np.testing.assert_allclose(results[0][::100], [tracer.links(tx, rx) for rx in receivers[::100]], rtol=1e-11)
 
 
 @pytest.mark.parametrize("polarization", ["V", "H"])
