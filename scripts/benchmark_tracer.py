@@ -1,8 +1,8 @@
 """The tracer's speed, and with the `sionna` extra its speed and accuracy beside Sionna RT's. Use a quiet machine.
 
-Run: .venv/bin/python scripts/benchmark_tracer.py [map walls band speed accuracy accuracy-3d]
+Run: .venv/bin/python scripts/benchmark_tracer.py [map walls band speed speed-3d accuracy accuracy-3d]
 
-The first run of `speed` takes some minutes longer, as Sionna compiles and caches a kernel for each receiver.
+The first run of a speed part takes some minutes longer, as Sionna compiles and caches a kernel for each receiver.
 """
 
 import itertools
@@ -91,22 +91,26 @@ def fresh_bands(scenario: Scenario, tx: Floats, points: Floats) -> None:
         Tracer(scenario).band([tx], points)
 
 
-def speed() -> None:
-    header("room", "model", "reflections", "ours (ms)", "Sionna (ms)", "its rays", "paths it finds", "ratio")
-    cases = [("plane", {}, 1), ("plane", {}, 3), ("3D", sionna_table.WITH_HEIGHTS, 3)]
-    for (model, changes, depth), name in itertools.product(cases, LAYOUTS):
+def speed(changes: Mapping[str, object], depths: tuple[int, ...]) -> None:
+    """A ray is one path to one receiver. Each tool's wall time is divided by the rays that it finds."""
+    columns = "ours (ms)", "Sionna (ms)", "ratio", "ours (ns a ray)", "Sionna (ns a ray)", "our cores at work"
+    header("room", "reflections", "rays", *columns, "rays that Sionna finds", "and shoots")
+    for depth, name in itertools.product(depths, LAYOUTS):
         scenario, tx = sionna_table.layout(name, 5)
-        scenario = scenario.updated(changes | {"reflections": depth})
+        scenario = scenario.updated({**changes, "reflections": depth})
         room, points = SionnaRoom(scenario, tx), sionna_table.receivers_in(scenario, BATCH)
-        rays = enough_rays(room, depth, points[:JUDGED_RECEIVERS])
+        shot = enough_rays(room, depth, points[:JUDGED_RECEIVERS])
         room.place(points)
-        paths = int(np.count_nonzero(Tracer(scenario).ray_gains(points, tx)))
-        theirs = partial(room.ray_gains, depth, 0, rays, SLOTS_PER_PATH * paths)
-        found = np.count_nonzero(theirs()) / paths
-        our_seconds, their_seconds = median_seconds(partial(fresh_links, scenario, tx, points), theirs, repeats=3)
+        rays = int(np.count_nonzero(Tracer(scenario).ray_gains(points, tx)))
+        ours = partial(fresh_links, scenario, tx, points)
+        theirs = partial(room.ray_gains, depth, 0, shot, SLOTS_PER_PATH * rays)
+        found = np.count_nonzero(theirs())
+        our_seconds, their_seconds = median_seconds(ours, theirs, repeats=5)
         our_seconds /= OUR_CALLS
-        times = f"{1e3 * our_seconds:.2f}", f"{1e3 * their_seconds:,.0f}"
-        row(name, model, depth, *times, f"{rays:,}", f"{100 * found:.0f} %", f"{their_seconds / our_seconds:,.0f}")
+        times = f"{1e3 * our_seconds:.2f}", f"{1e3 * their_seconds:,.0f}", f"{their_seconds / our_seconds:,.0f}"
+        each = f"{1e9 * our_seconds / rays:.1f}", f"{1e9 * their_seconds / found:,.0f}"
+        cores = f"{cpu_seconds(ours) / OUR_CALLS / our_seconds:.1f}"
+        row(name, depth, f"{rays:,}", *times, *each, cores, f"{100 * found / rays:.0f} %", f"{shot:,}")
 
 
 def enough_rays(room: SionnaRoom, depth: int, points: Floats) -> int:
@@ -137,7 +141,8 @@ def accuracy(cases: Mapping[str, sionna_table.Case]) -> None:
 if __name__ == "__main__":
     alone = {"map": one_centimetre_map, "walls": growth_with_walls, "band": cost_of_a_band}
     with_sionna: dict[str, Callable[[], None]] = {
-        "speed": speed,
+        "speed": partial(speed, {}, (1, 3)),
+        "speed-3d": partial(speed, sionna_table.WITH_HEIGHTS, (3,)),
         "accuracy": partial(accuracy, sionna_table.IN_THE_PLANE),
         "accuracy-3d": partial(accuracy, sionna_table.IN_THREE_DIMENSIONS),
     }
