@@ -2,21 +2,23 @@
 
 import contextlib
 import copy
+import dataclasses
 import os
 import signal
 import sys
 import time
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import ray
 import torch
 
-from algorithms import A2CConfig, GRPOConfig, PPOConfig, storage
+from algorithms import A2C, A2CConfig, GRPOConfig, PPOConfig, storage
 from algorithms.configure import algorithm_config
 from algorithms.errors import TrainingError
 from algorithms.grpo import learner
-from algorithms.rllib import workers
+from algorithms.rllib import minibatches, workers
 from algorithms.rllib.module import actor_of
 from algorithms.settings import resolve_settings
 from fas_env import load_scenario
@@ -26,11 +28,11 @@ SMALL = {"iterations": 10, "group_size": 20, "init_steps": 2000, "hidden": [16],
 
 
 @contextlib.contextmanager
-def built(config=None, scenario="paper", **settings):
+def built(config=None, scenario="paper", guest_of=None, **settings):
     if config is None:
         loaded = load_scenario(scenario)
         config = algorithm_config(loaded, resolve_settings(loaded, SMALL | settings))
-    algorithm = config.build_algo()
+    algorithm = config.algo_class(config, guest_of=guest_of) if guest_of else config.build_algo()
     try:
         yield algorithm
     finally:
@@ -145,8 +147,8 @@ def test_a_non_finite_loss_stops_training(algo):
         weights_after(algorithm, 10)
 
 
-def test_remote_runners_give_the_same_result_when_one_is_killed():
-    with built(init_steps=0, num_env_runners=2, num_gpus_per_env_runner=0.25) as algorithm:
+def test_remote_runners_give_the_same_result_when_one_is_killed(remote):
+    with built(guest_of=remote, init_steps=0, num_env_runners=2, num_gpus_per_env_runner=0.25) as algorithm:
         group, start = algorithm.env_runner_group, algorithm.snapshot()
         undisturbed = weights_after(algorithm, 4)
         # A runner makes the env for its share of ten episodes when it first samples.
@@ -203,10 +205,46 @@ def test_two_learners_sample_half_a_group_each_and_take_the_steps_of_one(remote)
 )
 def test_learners_with_unequal_shares_take_the_steps_of_one(remote, config):
     config.environment("CartPole-v1").rl_module(model_config={"hidden": (8,)}).debugging(seed=0)
-    guest = config.algo_class(config, guest_of=remote)
-    with built(config) as local:
+    with built(config) as local, built(config, guest_of=remote) as guest:
         assert_same_steps(local, guest, 3)
-    guest.stop()
+
+
+def test_remote_learners_restart_their_rounds_too(remote):
+    settings = {"recipe": "table", "hidden": [], "trajectory_length": 1, "init_steps": 0, "restart_interval": 3}
+    # Most of a table's gradients are rounding errors here, which Adam would turn into whole steps.
+    settings["learning_rate"] = 1e-6
+    with built(**settings) as local, built(guest_of=remote, **settings) as guest:
+        assert_same_steps(local, guest, 3)
+
+
+def test_learners_are_sent_samples_where_they_cannot_make_their_own(remote, monkeypatch):
+    class ReadsObservations(A2C):
+        def learner_columns(self, rollout):
+            return super().learner_columns(rollout) | {"advantages": rollout.observations[..., 2]}
+
+    only_here = dataclasses.replace(gym.registry["CartPole-v1"], id="OnlyHere-v0")
+    monkeypatch.setitem(gym.registry, only_here.id, only_here)
+    for kind, env, warning in [
+        (ReadsObservations, "CartPole-v1", contextlib.nullcontext()),
+        (A2C, only_here.id, pytest.warns(UserWarning, match="cannot make the env")),
+    ]:
+        config = A2CConfig(kind).environment(env).training(group_size=5).debugging(seed=0)
+        with warning, built(config) as local, built(config, guest_of=remote) as guest:
+            assert_same_steps(local, guest, 2)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_minibatches_are_those_of_equal_shards_however_the_rows_are_held(seed):
+    rng, shuffling = np.random.default_rng(seed), np.random.SeedSequence(seed)
+    total, shards, count, holders = (int(rng.integers(*span)) for span in ((30, 99), (1, 6), (1, 6), (1, 9)))
+    cut = [np.random.default_rng(shuffling).permutation(each) for each in np.array_split(np.arange(total), shards)]
+    expected = [sorted(np.concatenate([np.array_split(each, count)[step] for each in cut])) for step in range(count)]
+    owners, taken = np.sort(rng.integers(holders, size=total)), [[] for _ in range(count)]
+    for rows in (np.flatnonzero(owners == holder) for holder in range(holders + 1)):
+        for step, places in enumerate(next(minibatches.epochs(rows, total, shards, count, shuffling))):
+            taken[step] += rows[places].tolist()
+    assert [sorted(each) for each in taken] == expected
+    assert minibatches.minibatch_sizes(total, shards, count).tolist() == [len(each) for each in expected]
 
 
 def test_remote_learners_go_on_exactly_from_either_kind_of_checkpoint(remote, tmp_path):
@@ -252,7 +290,16 @@ def test_the_loss_of_a_learner_changes_nothing(remote, monkeypatch):
     remote.load_snapshot(snapshot)
     start = flat(remote.actor_weights())
     monkeypatch.setattr(workers, "OTHER_REPLACEMENTS_S", 0.1)
-    remote.learner_group.workers._resources["num_cpus"] = 3
+    monkeypatch.setitem(remote.learner_group.workers._resources, "num_cpus", 3)
     ray.kill(remote.learner_group.workers.actors[0])
     with pytest.warns(UserWarning, match="a learner was lost"), pytest.warns(UserWarning, match="only 1 of the 2"):
         assert np.linalg.norm(weights_after(remote, 2) - undisturbed) < 0.02 * np.linalg.norm(undisturbed - start)
+    remote.learner_group.workers.stop()
+
+
+def test_a_learner_that_is_lost_again_and_again_ends_the_training():
+    def crash():
+        raise workers.WorkerLostError("out of memory")
+
+    with pytest.warns(UserWarning), pytest.raises(TrainingError, match=r"4 times in a row.*out of memory"):
+        workers.surviving_losses(crash)

@@ -86,15 +86,6 @@ def test_a_record_is_refined_and_a_stalled_series_is_dropped():
     assert restarts.parent is None
 
 
-@pytest.mark.usefixtures("local_ray")
-def test_remote_workers_restart_too(tmp_path):
-    settings = {"action": "shares", "iterations": 48, "init_steps": 0}
-    local = fas_lab.train(OFFICE, tmp_path / "local", **settings)
-    remote = fas_lab.train(OFFICE, tmp_path / "remote", num_env_runners=1, num_learners=1, **settings)
-    assert remote["sum_rate"] == pytest.approx(local["sum_rate"], abs=1e-4)
-
-
-@pytest.mark.usefixtures("local_ray")
 def test_a_network_that_cannot_restart_is_refused():
     with pytest.raises(ValueError, match="restart_weights"):
         GRPOConfig().environment("CartPole-v1").training(restart_interval=3).build_algo()
