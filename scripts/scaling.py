@@ -76,7 +76,7 @@ def iterations(algo: str) -> None:
     module = host.env_runner.module
     rows = batch * recipe.make_task(scenario).horizon
     weights = sum(parameter.numel() for parameter in module.parameters())
-    sent = loopback_bytes(lambda: [train(host) for _ in range(_REPEATS)]) / (_REPEATS * _ITERATIONS)
+    sent = loopback_bytes(lambda: train(host, _REPEATS)) / (_REPEATS * _ITERATIONS)
     exchange = all_reduce_seconds(host.learner_group.workers, weights)
     for_each, fixed = driver_seconds(host) / 2, times[batch][1] - times[batch][2]
     # With one group for each of 8 learners, and one episode for each of 64. A group has at least two.
@@ -114,8 +114,8 @@ def iterations(algo: str) -> None:
     host.stop()
 
 
-def train(algorithm: Any) -> None:
-    for _ in range(_ITERATIONS):
+def train(algorithm: Any, repeats: int = 1) -> None:
+    for _ in range(repeats * _ITERATIONS):
         algorithm.train()
 
 
@@ -159,7 +159,6 @@ def driver_seconds(algorithm: Any) -> float:
 
     group = algorithm.learner_group
     group.sample, group.learn = functools.partial(timed, group.sample), functools.partial(timed, group.learn)
-    for _ in range(_REPEATS):
-        train(algorithm)
+    train(algorithm, _REPEATS)
     del group.sample, group.learn
     return sum(spent) / (_REPEATS * _ITERATIONS)

@@ -55,10 +55,13 @@ class RemoteLearners(LearnerGroup):
         self.workers, self._slot = guest_of or Workers(config), 1 if guest_of else 0
         code = own_code(config)
         self._arguments = Parcel.of(code, (config, module_spec)) if code else (config, module_spec)
-        self._built_in: list[Any] | None = None
+        self._built_on: list[Any] | None = None
+        """The workers in which the learners were built."""
         self._state: bytes | None = None
+        """The learners' pickled snapshot."""
         self._may_have_changed = False
         self._ahead: tuple[tuple[Any, ...], list[Rollout | None]] | None = None
+        """The batch that was sampled with the last update, and which one it is."""
         self._owners: list[np.ndarray] = []
         """For each round of the batch, the rank that played each episode."""
         surviving_losses(self._prepare)
@@ -97,8 +100,7 @@ class RemoteLearners(LearnerGroup):
         """The episodes without their observations and actions, which wait on the learners for the next update."""
         self._prepare()
         ahead, self._ahead = self._ahead, None
-        is_sampled = ahead is not None and ahead[0] == _identity(episodes)
-        parts = ahead[1] if ahead and is_sampled else self._on_all(Share.sample, episodes)
+        parts = ahead[1] if ahead and ahead[0] == _identity(episodes) else self._on_all(Share.sample, episodes)
         counts = [len(part.alive) if part else 0 for part in parts]
         self._owners[episodes.round :] = [np.arange(len(parts)).repeat(counts)]
         return _joined(parts)
@@ -137,8 +139,9 @@ class RemoteLearners(LearnerGroup):
         ]
         answers = self.workers.run([functools.partial(_on_share, self._slot, _update, each) for each in arguments])
         measures, states, validated, sampled_ahead = zip(*answers, strict=True)
-        self._state, self._ahead = states[0], following and (_identity(following), list(sampled_ahead))
-        return _weighted_means(measures), validation and _joined(validated)
+        self._state = states[0]
+        self._ahead = (_identity(following), list(sampled_ahead)) if following else None
+        return _weighted_means(measures), _joined(validated) if validation else None
 
     def shutdown(self) -> None:
         self.workers.release(self._slot)
@@ -158,11 +161,11 @@ class RemoteLearners(LearnerGroup):
     def _prepare(self) -> None:
         """Afterwards the learners run, and have the state that is kept here."""
         self.workers.start()
-        if self._built_in is not self.workers.actors:
+        if self._built_on is not self.workers.actors:
             self._ahead = None
             self.workers.run([functools.partial(_build, self._slot, self._arguments)] * len(self))
             if self.samples and (problem := next(filter(None, self._on_all(Share.make_runner)), None)):
-                if self._built_in is not None:
+                if self._built_on is not None:
                     self.workers.stop()
                     raise TrainingError(f"a new learner cannot make the env ({problem})")
                 self.samples = False
@@ -171,7 +174,7 @@ class RemoteLearners(LearnerGroup):
             # With no seed, each has made other weights.
             self._state = self._state or self._on_all(Share.state)[0]
             self._on_all(_load, self._state)
-            self._built_in = self.workers.actors
+            self._built_on = self.workers.actors
         elif self._may_have_changed:
             self._call(bool)
         self._may_have_changed = False
