@@ -7,6 +7,7 @@ import typer
 
 from fas_env.errors import InputError
 from fas_lab.cli import common
+from fas_lab.process.command import importing
 
 
 def command(
@@ -31,7 +32,9 @@ def command(
 
     if out:
         output_suffix(out, ".html", ".htm")
-    from fas_lab.reports.training import write_report
+    with common.waiting("Starting"), importing():
+        from fas_lab.reports.training import write_report
 
-    written = write_report(folder, out, over, objective)
+    with common.waiting("Writing the report"):
+        written = write_report(folder, out, over, objective)
     common.print_json([written]) if as_json else common.stdout.print(f"Wrote {written}")

@@ -17,6 +17,7 @@ from fas_lab.cluster import launcher
 from fas_lab.cluster.gpus import check_gpus, require_separate_gpus
 from fas_lab.cluster.notices import stdout_for_results
 from fas_lab.cluster.resources import require_trial_resources
+from fas_lab.process.command import importing
 from fas_lab.process.state import caller_state_kept, python_generator_kept
 from fas_lab.runs.folder import locked
 from fas_lab.runs.results import below_untrained
@@ -128,7 +129,8 @@ def complete(
                 require_working_on_nodes(plan.kinds_of_work(todo))
             if not resume:
                 SweepFolder.create(store, plan)
-            from fas_lab.sweeps.tuning import run_trials  # Importing Tune takes seconds.
+            with importing():
+                from fas_lab.sweeps.tuning import run_trials  # Importing Tune takes seconds.
 
             with advising("when that is put right, go on with --resume"):
                 try:

@@ -60,7 +60,7 @@ def test_a_gpu_that_torch_cannot_use_is_announced_or_refused():
     check_gpus([Settings(num_gpus_per_learner=0.5)], warnings.append)
     assert len(warnings) == 1 and "torch cannot use the GPU" in warnings[0] and "uses the CPU" in warnings[0]
     with pytest.raises(InputError, match=r"torch cannot use the GPU.*NCCL"):
-        check_gpus([Settings(num_learners=1, num_gpus_per_learner=1)], warnings.append)
+        check_gpus([Settings(num_learners=2, num_gpus_per_learner=1)], warnings.append)
 
 
 @pytest.mark.parametrize("command", [["train"], ["sweep", "smoke", "--dry-run"]])
