@@ -23,7 +23,7 @@ import numpy as np
 
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.estimators.estimator import Estimate, Estimator
-from fas_env.channels.estimators.mixture_arrays import Components
+from fas_env.channels.estimators.mixture_arrays import Components, Moments, Probes
 
 BYTES_PER_ENTRY = 20
 """What the `Components` take for each component and pair of ports."""
@@ -95,15 +95,19 @@ class GaussianMixture(Estimator):
         return self._moments(ports, heard, _KEPT_FOR_MEAN, with_covariance=False)
 
     def _moments(self, ports: Indices, heard: Complexes, kept: int, with_covariance: bool) -> Posterior:
-        from fas_env.channels.estimators.mixture_kernels import fill_moments  # numba loads only for those who probe.
-
         (batch, users, _), port_count = heard.shape, self._means.shape[1]
         mean = np.empty((batch, users, 2, port_count), np.float32)
         variance, disagreement = np.empty((2, batch, users, port_count), np.float32)
         side = port_count if with_covariance else 0
         covariance = np.empty((batch, users, 2, side, side), np.float32)
         weights = np.array(np.broadcast_to(self.weights, (users, len(self))), float, order="C")
-        probes = np.array(ports, np.int64, order="C"), np.array(heard, np.complex64, order="C")
-        moments = mean, variance, disagreement, covariance
-        fill_moments(self._components, weights, np.float32(self.noise), *probes, kept, *moments)
+        probes = Probes(
+            np.array(ports, np.int64, order="C"), np.array(heard, np.complex64, order="C"), np.float32(self.noise)
+        )
+        self._fill(probes, weights, kept, Moments(mean, variance, disagreement, covariance))
         return Posterior(mean[:, :, 0] + 1j * mean[:, :, 1], variance, disagreement, covariance)
+
+    def _fill(self, probes: Probes, weights: Floats, kept: int, moments: Moments) -> None:
+        from fas_env.channels.estimators.mixture_kernels import fill_moments  # numba loads only for those who probe.
+
+        fill_moments(self._components, weights, probes, kept, moments)

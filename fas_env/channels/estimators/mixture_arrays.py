@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from fas_env.arrays import Floats
+import numpy as np
+
+from fas_env.arrays import Complexes, Floats, Indices
 
 
 class Components(NamedTuple):
@@ -19,3 +21,28 @@ class Components(NamedTuple):
     by_component: Floats
     by_pair: Floats
     folded: Floats
+
+
+class Probes(NamedTuple):
+    """What was `heard` (B, K, M) at `ports` (B, M), in single precision, and its `noise` σ²."""
+
+    ports: Indices
+    heard: Complexes
+    noise: np.float32
+
+
+class Moments(NamedTuple):
+    """The fields of a `Posterior`, with the mean as parts (B, K, 2, P). An empty `covariance` is left out."""
+
+    mean: Floats
+    variance: Floats
+    disagreement: Floats
+    covariance: Floats
+
+
+class Sampling(NamedTuple):
+    """A `Drift`, and the `quantiles` (rounds, 2, samples) in (-1, 1) at which each phase and gain is drawn."""
+
+    round_size: int
+    log_gain_variance: float
+    quantiles: Floats

@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fas_env.arrays import Complexes, Floats, Indices
-from fas_env.channels.estimators.mixture_arrays import Components
+from fas_env.channels.estimators.mixture_arrays import Components, Moments, Probes
 from fas_env.compiling import compiled, helper
 
 RE, IM = 0, 1
 _TINY = 1e-30
 _LEAST_EXPONENT = -500.0
-_EXTRA_ROWS = 2
+EXTRA_ROWS = 2
 
 FAST = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz", "nnan"}}
 # With no reference counts and no Python wrapper, a kernel compiles faster. It cannot allocate.
 _kernel = helper(_nrt=False, **FAST)
 
 
-class _Fit(NamedTuple):
+class Fit(NamedTuple):
     """How each of the C components fits one receiver's probes."""
 
     factor: Floats
@@ -40,30 +40,29 @@ class _Fit(NamedTuple):
 
 
 @compiled(**FAST)
-def fill_moments(
-    components: Components,
-    prior_weights: Floats,
-    noise: float,
-    ports: Indices,
-    heard: Complexes,
-    kept: int,
-    mean: Floats,
-    variance: Floats,
-    disagreement: Floats,
-    covariance: Floats,
-) -> None:
-    """Fills the last four arguments with the fields of a `Posterior`. An empty `covariance` is left out.
+def fill_moments(components: Components, prior_weights: Floats, probes: Probes, kept: int, moments: Moments) -> None:
+    """Fills `moments` from about `kept` of the components, whose `prior_weights` are (K, C)."""
+    (port_count, _, count), (batch, users, probe_count) = components.means.shape, probes.heard.shape
+    fit, ports = new_fit(probe_count, count), probes.ports
+    weights, chosen, shares = np.empty(count), np.empty(kept + 1, np.int64), np.empty(kept + 1)
+    rows = np.empty(((kept + 1) * (probe_count + EXTRA_ROWS), 2, port_count), np.float32)
+    row_weights = np.empty(len(rows), np.float32)
+    for item in range(batch):
+        if has_new_ports(ports, item):
+            factorize(components, ports[item], probes.noise, fit)
+        for k in range(users):
+            _whiten(probes.heard[item, k], fit)
+            weigh(prior_weights[k], fit, weights)
+            picked = chosen[: thin(weights, kept, chosen, shares)]
+            own = moments.mean[item, k], moments.variance[item, k], moments.disagreement[item, k]
+            add_up(components, ports[item], fit, picked, shares, rows, row_weights, *own)
+            if moments.covariance.size:
+                fill_covariance(components.folded, picked, probe_count, rows, row_weights, moments.covariance[item, k])
 
-    Args:
-        components: The prior.
-        prior_weights: (K, C).
-        noise: σ².
-        ports: (B, M).
-        heard: (B, K, M).
-        kept: About how many components the moments are taken from.
-    """
-    (port_count, _, count), (batch, users, probes) = components.means.shape, heard.shape
-    fit = _Fit(
+
+@helper(**FAST)
+def new_fit(probes: int, count: int) -> Fit:
+    return Fit(
         np.empty((probes, probes, 2, count), np.float32),
         np.empty((probes, 2, count), np.float32),
         np.empty((probes, 2, count), np.float32),
@@ -73,26 +72,19 @@ def fill_moments(
         np.empty(count, np.float32),
         np.empty(count, np.float32),
     )
-    weights, chosen, shares = np.empty(count), np.empty(kept + 1, np.int64), np.empty(kept + 1)
-    rows = np.empty(((kept + 1) * (probes + _EXTRA_ROWS), 2, port_count), np.float32)
-    row_weights = np.empty(len(rows), np.float32)
-    for item in range(batch):
-        is_new = item == 0
-        for m in range(probes):
-            is_new |= ports[item, m] != ports[item - 1, m]
-        if is_new:
-            _factorize(components, ports[item], noise, fit)
-        for k in range(users):
-            _weigh(heard[item, k], prior_weights[k], fit, weights)
-            picked = chosen[: _thin(weights, kept, chosen, shares)]
-            moments = mean[item, k], variance[item, k], disagreement[item, k]
-            _add_up(components, ports[item], fit, picked, shares, rows, row_weights, *moments)
-            if covariance.size:
-                _fill_covariance(components.folded, picked, probes, rows, row_weights, covariance[item, k])
 
 
 @_kernel
-def _factorize(components: Components, ports: Indices, noise: float, fit: _Fit) -> None:
+def has_new_ports(ports: Indices, item: int) -> bool:
+    """Whether this row of `ports` (B, M) differs from the one before, and so needs a factor of its own."""
+    is_new = item == 0
+    for m in range(ports.shape[1]):
+        is_new |= ports[item, m] != ports[item - 1, m]
+    return is_new
+
+
+@_kernel
+def factorize(components: Components, ports: Indices, noise: float, fit: Fit) -> None:
     """Fills `factor` and `expected`, which depend on the ports alone."""
     factor, count = fit.factor, len(fit.q)
     for i in range(len(ports)):
@@ -119,11 +111,11 @@ def _factorize(components: Components, ports: Indices, noise: float, fit: _Fit) 
         for c in range(count):
             entry[RE, c] = source[RE, c]
             entry[IM, c] = source[IM, c]
-    _substitute(factor, fit.expected)
+    substitute(factor, fit.expected)
 
 
 @_kernel
-def _substitute(factor: Floats, values: Floats) -> None:
+def substitute(factor: Floats, values: Floats) -> None:
     """Turns `values` (M, 2, C) into F⁻¹ times them."""
     count = values.shape[2]
     for i in range(len(values)):
@@ -140,14 +132,19 @@ def _substitute(factor: Floats, values: Floats) -> None:
 
 
 @_kernel
-def _weigh(heard: Complexes, prior: Floats, fit: _Fit, weights: Floats) -> None:
-    """Fills the rest of `fit`, and the posterior `weights` (C,)."""
-    probes, count, q, t, r, u, ratio = len(heard), len(weights), fit.q, fit.t, fit.r, fit.u, fit.ratio
-    for i in range(probes):
+def _whiten(heard: Complexes, fit: Fit) -> None:
+    """Fills `fit.heard`."""
+    for i in range(len(heard)):
         entry, value = fit.heard[i], heard[i]
-        for c in range(count):
+        for c in range(len(fit.q)):
             entry[RE, c], entry[IM, c] = value.real, value.imag
-    _substitute(fit.factor, fit.heard)
+    substitute(fit.factor, fit.heard)
+
+
+@_kernel
+def weigh(prior: Floats, fit: Fit, weights: Floats) -> None:
+    """Fills the rest of `fit`, and the posterior `weights` (C,)."""
+    probes, count, q, t, r, u, ratio = len(fit.heard), len(weights), fit.q, fit.t, fit.r, fit.u, fit.ratio
     for c in range(count):
         q[c], t[RE, c], t[IM, c], r[c], ratio[c] = _TINY, 0, 0, 0, 1
     for i in range(probes):
@@ -183,7 +180,7 @@ def _laguerre_ratio(degree: int, u: np.float32, previous: np.float32) -> np.floa
 
 
 @_kernel
-def _thin(weights: Floats, kept: int, chosen: Indices, shares: Floats) -> int:
+def thin(weights: Floats, kept: int, chosen: Indices, shares: Floats) -> int:
     """Picks components, and returns how many: the heavy ones with their weight, and every so often a light one."""
     step = 1 / kept if len(weights) > kept else 0.0
     count, passed, total = 0, step / 2, 0.0
@@ -204,7 +201,7 @@ def _thin(weights: Floats, kept: int, chosen: Indices, shares: Floats) -> int:
 
 
 @_kernel
-def _factor_moments(fit: _Fit, c: int) -> tuple[complex, float]:
+def _factor_moments(fit: Fit, c: int) -> tuple[complex, float]:
     """E α and E |α|² under component `c`. The latter is infinite after one probe, so that takes n = 1 too."""
     n = max(len(fit.heard) - 1, 1)
     ratio, lower = np.float32(1), np.float64(0)
@@ -215,10 +212,10 @@ def _factor_moments(fit: _Fit, c: int) -> tuple[complex, float]:
 
 
 @_kernel
-def _add_up(
+def add_up(
     components: Components,
     ports: Indices,
-    fit: _Fit,
+    fit: Fit,
     chosen: Indices,
     shares: Floats,
     rows: Floats,
@@ -233,24 +230,28 @@ def _add_up(
     has M + 2 rows: the columns of C[:, probed] F⁻ᴴ, how its mean moves with α, and its mean less the mixture's.
     """
     probes, port_count, columns = len(ports), len(variance), components.by_component
+    copies = len(fit.q) // len(columns)  # `fit` may have several entries in a row for each component.
     for p in range(port_count):
-        mean[RE, p] = mean[IM, p] = variance[p] = disagreement[p] = 0
+        mean[RE, p] = mean[IM, p] = variance[p] = 0
     for index, c in enumerate(chosen):
-        first, share = index * (probes + _EXTRA_ROWS), np.float32(shares[index])
+        first, share, component = index * (probes + EXTRA_ROWS), np.float32(shares[index]), c // copies
         alpha, power = _factor_moments(fit, c)
         slope, own = first + probes, first + probes + 1
         for row in range(first, slope):
             row_weights[row] = -share * power
         row_weights[slope], row_weights[own] = share * max(power - abs(alpha) ** 2, 0), share
         for p in range(port_count):
-            rows[slope, RE, p], rows[slope, IM, p] = components.means[p, RE, c], components.means[p, IM, c]
+            rows[slope, RE, p], rows[slope, IM, p] = (
+                components.means[p, RE, component],
+                components.means[p, IM, component],
+            )
             rows[own, RE, p] = rows[own, IM, p] = 0
-            variance[p] -= row_weights[first] * columns[c, p, RE, p]
+            variance[p] -= row_weights[first] * columns[component, p, RE, p]
         for i in range(probes):
             row, port, pivot = first + i, ports[i], fit.factor[i, i, RE, c]
             for p in range(port_count):
-                rows[row, RE, p] = pivot * columns[c, port, RE, p]
-                rows[row, IM, p] = pivot * columns[c, port, IM, p]
+                rows[row, RE, p] = pivot * columns[component, port, RE, p]
+                rows[row, IM, p] = pivot * columns[component, port, IM, p]
             for m in range(i):
                 _add_multiple(rows, row, first + m, -pivot * fit.factor[i, m, RE, c], pivot * fit.factor[i, m, IM, c])
             _add_multiple(rows, own, row, fit.heard[i, RE, c], fit.heard[i, IM, c])
@@ -263,14 +264,23 @@ def _add_up(
         for p in range(port_count):
             mean[RE, p] += share * rows[own, RE, p]
             mean[IM, p] += share * rows[own, IM, p]
-    for index in range(len(chosen)):
-        own, share = (index + 1) * (probes + _EXTRA_ROWS) - 1, np.float32(shares[index])
+    take_out_mean(rows, probes, shares[: len(chosen)], mean, disagreement)
+    for p in range(port_count):
+        variance[p] = max(variance[p], np.float32(0)) + disagreement[p]
+
+
+@_kernel
+def take_out_mean(rows: Floats, probes: int, shares: Floats, mean: Floats, disagreement: Floats) -> None:
+    """Subtracts `mean` from each component's own among the `rows`, and fills `disagreement` with their spread."""
+    port_count = len(disagreement)
+    for p in range(port_count):
+        disagreement[p] = 0
+    for index in range(len(shares)):
+        own, share = (index + 1) * (probes + EXTRA_ROWS) - 1, np.float32(shares[index])
         for p in range(port_count):
             rows[own, RE, p] -= mean[RE, p]
             rows[own, IM, p] -= mean[IM, p]
             disagreement[p] += share * (rows[own, RE, p] * rows[own, RE, p] + rows[own, IM, p] * rows[own, IM, p])
-    for p in range(port_count):
-        variance[p] = max(variance[p], np.float32(0)) + disagreement[p]
 
 
 @_kernel
@@ -282,11 +292,11 @@ def _add_multiple(rows: Floats, target: int, source: int, real: np.float32, imag
 
 
 @helper(**FAST)
-def _fill_covariance(
+def fill_covariance(
     folded: Floats, chosen: Indices, probes: int, rows: Floats, row_weights: Floats, covariance: Floats
 ) -> None:
-    """The covariance (2, P, P) that `_add_up` describes. It is summed up folded, which halves the work."""
-    port_count, count = rows.shape[2], len(chosen) * (probes + _EXTRA_ROWS)
+    """The covariance (2, P, P) that `add_up` describes. It is summed up folded, which halves the work."""
+    port_count, count = rows.shape[2], len(chosen) * (probes + EXTRA_ROWS)
     weighted = np.empty((count, 2, port_count), np.float32)
     for row in range(count):
         weight = row_weights[row]
@@ -296,7 +306,7 @@ def _fill_covariance(
     total = np.dot(weighted.reshape(2 * count, port_count).T, rows[:count].reshape(2 * count, port_count))
     entries = total.reshape(-1)
     for index, c in enumerate(chosen):
-        scale, prior = -row_weights[index * (probes + _EXTRA_ROWS)], folded[c]
+        scale, prior = -row_weights[index * (probes + EXTRA_ROWS)], folded[c]
         for entry in range(len(entries)):
             entries[entry] += scale * prior[entry]
     for p in range(port_count):
