@@ -22,6 +22,23 @@ def measured_channels(values: Any, name: str, trained_on: Scenario) -> Complexes
     Raises:
         InputError: They are no numbers, are masked or not finite, or have lost their phases.
     """
+    given = _numbers(values, name)
+    if _lacks_phases(given):
+        _require_trained_on_real(given.real, name, trained_on)
+    return given.astype(complex)
+
+
+def measured_magnitudes(values: Any, name: str) -> Complexes:
+    """The same for a policy that uses only |h|. It takes magnitudes too, but no negative ones, which would be dB."""
+    given = _numbers(values, name)
+    if given.dtype.kind != "c" and (given < 0).any():
+        raise InputError(
+            f"{name}: got {given.min():.4g}, but a magnitude is not negative; for dB or dBm, give 10 ** (dB / 20)"
+        )
+    return given.astype(complex)
+
+
+def _numbers(values: Any, name: str) -> Any:
     try:
         given = np.array(_plain(values, name))
         if given.dtype.kind not in "iufc":
@@ -33,9 +50,7 @@ def measured_channels(values: Any, name: str, trained_on: Scenario) -> Complexes
         raise InputError(f"{name}: expected complex channels, got {got}") from None
     if not np.isfinite(given).all():
         raise InputError(f"{name}: it holds NaN or infinity; give zeros for a receiver that was not heard")
-    if _lacks_phases(given):
-        _require_trained_on_real(given.real, name, trained_on)
-    return given.astype(complex)
+    return given
 
 
 def _plain(values: Any, name: str) -> Any:

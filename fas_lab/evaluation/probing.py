@@ -1,6 +1,6 @@
 """The evaluation of a policy that places the antennas from a few probes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -9,16 +9,18 @@ import numpy as np
 from algorithms.classical import search
 from algorithms.policies.policy import Policy
 from fas_env.arrays import Complexes, Floats, Indices
-from fas_env.channels.estimators.estimator import squared_errors
+from fas_env.channels.estimators.estimator import squared_errors, turned_towards
 from fas_env.channels.plane_waves import complex_normal
+from fas_env.channels.tables.source import TableSource
 from fas_env.envs.placement import at_ports
 from fas_env.envs.probing.draws import Draws
+from fas_env.envs.probing.probing_setup import drift_of
 from fas_env.envs.probing.rules import Acting, Method
 from fas_env.envs.probing.task import ProbingTask
 from fas_env.link.noisy_csi import noisy_sum_rates
 from fas_env.seeds import EVALUATION
 from fas_lab.evaluation.base import Watch, unwatched
-from fas_lab.evaluation.comparison import COLUMNS, LABELS, Column, Row
+from fas_lab.evaluation.comparison import COLUMNS, LABELS, Column, Record, Row
 from fas_lab.evaluation.display import Block, Text
 from fas_lab.evaluation.draws import RANDOM_PLACEMENTS, Baselines
 from fas_lab.evaluation.pilots import PilotsEvaluation
@@ -27,9 +29,10 @@ from fas_lab.evaluation.statistics import seed_batches, timed
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TIMED_DRAWS = 30
 _TUNING_DRAWS = (8, 1500)  # The fewest and the most. Between those, they grow with the draws that are evaluated.
-_ORDINARY_WORK = 8 * 76 * 4  # Probes × ports × antennas. Beyond that, there are fewer tuning draws.
+_MANY_RECEIVERS = 100
+_ORDINARY_PORTS = 76
+_ORDINARY_WORK = 8 * _ORDINARY_PORTS * 4  # Probes × ports × antennas. Beyond that, there are fewer tuning draws.
 _LABELS = LABELS | {
     "adaptive-rule": "adaptive rule",
     "gaussian-process": "Gaussian process",
@@ -47,6 +50,8 @@ class ProbingEvaluation(PilotsEvaluation):
     summary_draws: ClassVar[int] = 100
     task: ProbingTask
     _drawn: Draws | None = None
+    _is_quick: ClassVar[bool] = False
+    _timed_draws: ClassVar[int] = 30
 
     @property
     def labels(self) -> Mapping[str, str]:
@@ -57,9 +62,9 @@ class ProbingEvaluation(PilotsEvaluation):
 
     def tuned_methods(self, draws: int, watch: Watch = unwatched) -> dict[str, Method]:
         """The methods that do not learn, tuned on draws of their own for an evaluation on `draws` others."""
-        from fas_env.envs.probing.tuning import Tuner
+        from fas_env.envs.probing.drift_tuning import tuner_for
 
-        steps = Tuner(self.task, self._tuning_draws(draws)).steps()
+        steps = tuner_for(self.task, self._tuning_draws(draws), self._is_quick).steps()
         return {name: steps[name]() for name in watch(list(steps), "tuning")}
 
     def baselines_with(self, count: int, methods: dict[str, Method], watch: Watch = unwatched) -> Baselines:
@@ -107,7 +112,28 @@ class ProbingEvaluation(PilotsEvaluation):
                 f"{compared['ports']} ports. Their patterns and settings were tuned on {compared['tuning_draws']:,} "
                 "other draws. Leads are 95 % intervals in bps/Hz."
             ),
+            *self._caveats(),
         ]
+
+    def _caveats(self) -> Iterator[Text]:
+        source, trained_on = self.task.source, self.task.trained_on
+        if self.task.setup.drift and not drift_of(trained_on):
+            yield Text(
+                "The policy was trained with a constant phase. Its estimator allows for a new one in each round, but "
+                "it has not learned to probe for that; train with pilots.phase=per-round."
+            )
+        if isinstance(source, TableSource) and source.is_random:
+            count = len(np.unique(source.keys.groups[source.rows]))
+            if count < _MANY_RECEIVERS:
+                yield Text(
+                    f"The draws come from only {count} held-out receivers or samples. The intervals hold for those, "
+                    "and others may rank the methods differently."
+                )
+
+    def summary(self, watch: Watch = unwatched) -> Record:
+        if self.policy.settings.recipe != "probing-quick":
+            return super().summary(watch)
+        return {"comparison": _FirstLook(self.policy).compare(min(self.quick_draws, self.summary_draws), watch)}
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
         more = Text(
@@ -128,6 +154,8 @@ class ProbingEvaluation(PilotsEvaluation):
 
     @property
     def _prior_kind(self) -> str:
+        if self.task.setup.hears_only_magnitudes:
+            return "magnitude"
         return "layout" if self.task.knowledge.scenario.room else "fitted"
 
     def _tuning_draws(self, draws: int) -> int:
@@ -142,8 +170,9 @@ class ProbingEvaluation(PilotsEvaluation):
             placer = method.play(setup, batch.listen, len(batch))
             ports.append(placer.ports)
             probed.append(placer.probed)
-            errors.append(squared_errors(placer.estimate.mean, batch.phases * batch.channels))
-        singles = [draws[row : row + 1] for row in range(min(len(draws), _TIMED_DRAWS))]
+            estimated, true = placer.estimate.mean, setup.usable(batch.phases * batch.channels)
+            errors.append(squared_errors(turned_towards(estimated, true) if setup.drift else estimated, true))
+        singles = [draws[row : row + 1] for row in range(min(len(draws), self._timed_draws))]
         _, seconds = timed(lambda single: method.play(setup, single.listen, 1), singles)
         nmse = float(np.concatenate(errors).mean())
         extras |= {"nmse": nmse, "nmse_db": float(10 * np.log10(nmse)) if nmse else None}
@@ -167,3 +196,13 @@ class ProbingEvaluation(PilotsEvaluation):
         noise = np.stack([complex_normal(rng, channels.shape[-2:]) for rng in rngs])
         errors = self.task.noise * np.mean(abs(draws.channels) ** 2, axis=-1, keepdims=True)
         return noisy_sum_rates(channels, noise, errors, self.scenario.power_w, self.scenario.noise_w)
+
+
+class _FirstLook(ProbingEvaluation):
+    """After a training of seconds, its rivals get no more than seconds either."""
+
+    _is_quick, _timed_draws = True, 5
+
+    def _tuning_draws(self, draws: int) -> int:
+        fewer = min(_ORDINARY_PORTS / len(self.task.grid.ports), 1)  # A rule's episode costs the square of the ports.
+        return max(int(fewer * super()._tuning_draws(2 * draws // 3)), _TUNING_DRAWS[0])

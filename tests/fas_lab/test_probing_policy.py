@@ -53,6 +53,14 @@ def test_the_policy_learns_and_is_set_beside_every_rival(run, fas, tmp_path):
     assert all(part in printed for part in ("layout prior with its best fixed pattern", "perfect CSI", "20 dB pilot"))
 
 
+def test_on_a_radio_with_new_phases_its_estimator_follows_and_the_evaluation_says_so(run):
+    moved = Policy.load(run).on(SCENARIO.updated({"pilots.phase": "per-round"}))
+    evaluation = evaluation_of(moved)
+    compared = evaluation.beside(evaluation.baselines_with(30, evaluation.tuned_methods(2)))
+    assert compared["gap_closed"] > 0.2 and compared["nmse"] < 1
+    assert "trained with a constant phase" in str(evaluation.notes(compared))
+
+
 def test_tuning_sees_no_evaluated_draw(run, monkeypatch):
     evaluation, seeds, source = evaluation_of(Policy.load(run)), [], type(SCENARIO.source)
     draw = source.draw

@@ -33,6 +33,10 @@ class Drift:
     gain_error_db: float = 0.0
 
     @property
+    def leaves_only_magnitudes(self) -> bool:
+        return self.round_size == 1
+
+    @property
     def log_gain_variance(self) -> float:
         """Of the natural logarithm of a round's amplitude."""
         return float((self.gain_error_db * np.log(10) / 20) ** 2)

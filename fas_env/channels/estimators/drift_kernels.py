@@ -60,8 +60,9 @@ def fill_drifting_moments(
         if steady.has_new_ports(ports, item):
             steady.factorize(components, ports[item], probes.noise, once if copies > 1 else fit)
             if copies > 1:
-                _repeat(once.factor.reshape(-1), copies, fit.factor.reshape(-1))
-                _repeat(once.expected.reshape(-1), copies, fit.expected.reshape(-1))
+                for i in range(probe_count):
+                    _repeat(once.factor[i], fit.factor[i])
+                _repeat(once.expected, fit.expected)
         for k in range(users):
             _draw_corrections(probes.heard[item, k], prior_weights[k], sampling, fit, current, weights)
             steady.weigh(weights, fit, weights)
@@ -73,26 +74,33 @@ def fill_drifting_moments(
             )
             steady.add_up(components, ports[item], fit, picked, shares, rows, row_weights, mean, variance, disagreement)
             _turn_together(rows, probe_count + EXTRA_ROWS, shares[: len(picked)], mean, common)
-            variance -= disagreement
+            for p in range(port_count):
+                variance[p] -= disagreement[p]
             steady.take_out_mean(rows, probe_count, shares[: len(picked)], mean, disagreement)
-            variance += disagreement
+            for p in range(port_count):
+                variance[p] += disagreement[p]
+            for index in range(len(picked)):
+                picked[index] //= copies
             if moments.covariance.size:
                 covariance = moments.covariance[item, k]
-                steady.fill_covariance(components.folded, picked // copies, probe_count, rows, row_weights, covariance)
+                steady.fill_covariance(components.folded, picked, probe_count, rows, row_weights, covariance)
 
 
 @_kernel
-def _repeat(values: Floats, copies: int, repeated: Floats) -> None:
-    for index in range(len(values)):
-        for copy in range(copies):
-            repeated[index * copies + copy] = values[index]
+def _repeat(values: Floats, repeated: Floats) -> None:
+    """Fills `repeated` (M, 2, S) with as many copies of each component's `values` (M, 2, C) as it has samples."""
+    copies = repeated.shape[2] // values.shape[2]
+    for i in range(len(values)):
+        for c in range(values.shape[2]):
+            for s in range(c * copies, (c + 1) * copies):
+                repeated[i, RE, s], repeated[i, IM, s] = values[i, RE, c], values[i, IM, c]
 
 
 @_kernel
 def _draw_corrections(
     heard: Complexes, prior: Floats, sampling: Sampling, fit: Fit, current: _Round, weights: Floats
 ) -> None:
-    """Fills `fit.heard` from the corrected probes, and `weights` with the prior over the density that was drawn from."""
+    """Fills `fit.heard` from the corrected probes, and `weights` with the prior over the sampling density."""
     samples, size, z = len(weights), sampling.round_size, current.correction
     rounds = len(sampling.quantiles)
     for s in range(samples):
@@ -115,13 +123,15 @@ def _draw_corrections(
                 total[RE, s] = (total[RE, s] if index else 0) + z[RE, s] * own[RE, s] - z[IM, s] * own[IM, s]
             for s in range(samples):
                 total[IM, s] = (total[IM, s] if index else 0) + z[RE, s] * own[IM, s] + z[IM, s] * own[RE, s]
-        rescale = 1 / weights.sum()
+        total_weight = 0.0
         for s in range(samples):
-            weights[s] *= rescale
+            total_weight += weights[s]
+        for s in range(samples):
+            weights[s] /= total_weight
     if sampling.log_gain_variance:  # The mean of the rounds' gains is a better unit than the first one's.
         for s in range(samples):
             level = np.exp(-current.log_gains[s] / np.float32(rounds))
-            weights[s] *= np.float64(level) ** (2 * len(heard))
+            weights[s] *= np.exp(-2.0 * len(heard) * current.log_gains[s] / rounds)
             for i in range(len(heard)):
                 fit.heard[i, RE, s] *= level
                 fit.heard[i, IM, s] *= level
@@ -206,7 +216,7 @@ def _draw_gains(current: _Round, first: int, stop: int, sampling: Sampling, weig
         centre = (prior_precision * usual + precision * np.log(likeliest)) / (prior_precision + precision)
         slope = 1.2 / np.sqrt((prior_precision + precision) * (1 - v * v))
         log_gain = min(max(centre + slope * v, -_LARGEST_LOG_GAIN), _LARGEST_LOG_GAIN)
-        exponent = 2 * count * log_gain - prior_precision * (log_gain - usual) ** 2 / 2
+        exponent = 2 * count * log_gain - prior_precision * (log_gain - usual) * (log_gain - usual) / 2
         weights[s] *= slope / (1 - v * v) * np.exp(max(exponent, -200.0))
         gain = np.float32(np.exp(log_gain))
         z[RE, s], z[IM, s], current.log_gains[s] = gain * z[RE, s], gain * z[IM, s], current.log_gains[s] + log_gain

@@ -49,6 +49,11 @@ def to_unit_power(heard: Complexes) -> tuple[Complexes, Complexes]:
     return heard / np.where(level > 0, scale, 1), scale
 
 
+def turned_towards(estimated: Complexes, true: Complexes) -> Complexes:
+    """Each row of `estimated` (..., P), at the common phase that brings it nearest to `true`."""
+    return estimated * np.exp(1j * np.angle((true * estimated.conj()).sum(axis=-1, keepdims=True)))
+
+
 def squared_errors(estimated: Complexes, true: Complexes) -> Floats:
     """Σ|ĥ - h|² / Σ|h|² over the ports, averaged over the receivers: (B,) from (B, K, P). Its mean is the NMSE."""
     power = (abs(true) ** 2).sum(axis=-1)

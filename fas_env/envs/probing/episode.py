@@ -77,7 +77,7 @@ class Episodes:
         if self._step + 1 < turns.stop:
             self._round.expect(ports)
             return
-        self.heard[..., turns] = self._listen(self.probed[:, turns], turns)
+        self.heard[..., turns] = self._setup.usable(self._listen(self.probed[:, turns], turns))
         probed, heard = self.probed[:, : turns.stop], self.heard[..., : turns.stop]
         del self._round  # Its covariance is most of an episode's memory, and the next round makes its own.
         if turns.stop == self._setup.probes:

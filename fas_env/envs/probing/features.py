@@ -20,6 +20,8 @@ class Feature(IntEnum):
     SHARE_HEARD = 4
     SHARE_OF_ROUND = 5
     IS_BEST = 6
+    REFERENCE_QUALITY = 6
+    """Only probing has this, and only placing `IS_BEST`. With one column for both, a policy fits either radio."""
     EXPECTED_RATE = 7
     HOPEFUL_RATE = 8
     HOPEFUL_RATE_IN_ROUND = 9

@@ -11,10 +11,12 @@ import numpy as np
 from fas_env.apertures.ports import Ports
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.estimators.components import Prior, component_count
+from fas_env.channels.estimators.drift import Drift, DriftingMixture
 from fas_env.channels.own import OwnSourceKeys
 from fas_env.channels.rays.source import RaySource
 from fas_env.channels.source import ChannelSource
 from fas_env.channels.tables.source import TableSource
+from fas_env.envs.probing.probing_setup import drift_of
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
 from fas_env.seeds import PRIOR, TUNING
@@ -40,6 +42,7 @@ class PriorKnowledge:
         """`points` (P, D) are the ports of `scenario`, and `noise` is a probe's over the receiver's mean gain."""
         self.scenario = known = trained_on if is_table(scenario) else scenario
         self._receivers, self._probes, self._noise = len(scenario.receivers), probes, noise
+        self._drift = drift_of(scenario)
         self._components = component_count(len(points), probes)
         self._points = points if known is scenario else _in_terms_of(known, points)
         self._budget_ratio = (known.power_w / known.noise_w) / (scenario.power_w / scenario.noise_w)
@@ -77,10 +80,18 @@ class PriorKnowledge:
         channel = self.scenario.channel
         # Scenarios compare equal whichever object their own source is.
         own_source = id(channel.instance()) if isinstance(channel, OwnSourceKeys) else None
-        key = self.scenario, own_source, self._points.tobytes(), self._components, self._probes, self._noise
+        key = (
+            self.scenario,
+            own_source,
+            self._points.tobytes(),
+            self._components,
+            self._probes,
+            self._noise,
+            self._drift,
+        )
         prior = next((prior for other, prior in _recent_priors if other == key), None)
         if prior is None:
-            prior = self._build_prior()
+            prior = self._build_prior() if self._drift is None else self._build_drifting_prior(self._drift)
             _recent_priors.append((key, prior))
         if self._is_carried_over:  # A table's rows do not say which of the plan's receivers they are.
             return replace(prior, mixture=prior.mixture.for_any_receiver())
@@ -109,6 +120,16 @@ class PriorKnowledge:
             return fitted_prior(source.rays.waves(rows), self._points - source.rays.origin[:2], *settings, receivers)
         examples = source.table.h[rows][:, Ports(source.table.ports, 0).nearest(self._points)[0]]
         return fitted_prior(examples, self._points, *settings, receivers)
+
+    def _build_drifting_prior(self, drift: Drift) -> Prior:
+        if not drift.leaves_only_magnitudes:
+            steady = self._build_prior()
+            return replace(steady, mixture=DriftingMixture(steady.mixture, drift))
+        from fas_env.channels.estimators.magnitudes import magnitude_noise, magnitude_prior  # It loads SciPy.
+
+        # A table's few rows are drawn many times, and must count once.
+        examples = np.unique(self._drawn_rows(_EXAMPLES, PRIOR), axis=0)
+        return magnitude_prior(examples, self._points, magnitude_noise(self._noise, drift))
 
     def _drawn_rows(self, count: int, seeds: range) -> Complexes:
         seeds = seeds[: math.ceil(count / len(self.scenario.receivers))]

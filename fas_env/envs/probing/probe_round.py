@@ -13,6 +13,10 @@ from fas_env.envs.probing.predicted_rates import EXPECTED, QUICK_STARTS, Predict
 from fas_env.envs.probing.probing_setup import ProbingSetup
 
 _HOPEFUL = 1.0
+_HOPEFUL_OF_MAGNITUDES = 10.0
+"""A magnitude's error adds to it in phase. This is about the mean plus two deviations."""
+_SHARP_REFERENCE = 10.0
+"""A reference whose expected power is so many times its error and noise reads as one half."""
 _PROMISING_SHORTFALL = 0.25  # A port's error counts 1 / e as much for each such shortfall, in bps/Hz a receiver.
 
 
@@ -26,6 +30,7 @@ class ProbeRound:
     def __init__(self, setup: ProbingSetup, turns: slice, posterior: Posterior, levels: Floats, noise: float) -> None:
         """`posterior` is for probes that were divided by `levels` (B, K, 1). A batch of one stands for any batch."""
         self._setup, self.turns, self._noise = setup, turns, noise
+        self._optimism = _HOPEFUL_OF_MAGNITUDES if setup.hears_only_magnitudes else _HOPEFUL
         self._predicted = predicted = PredictedRates(setup, posterior, levels)
         self._covariance = np.require(posterior.covariance, requirements=["C", "W"])
         self._lasting = features = shared_features(setup, predicted)
@@ -35,10 +40,13 @@ class ProbeRound:
         features[Feature.DISAGREEMENT] = over_largest((posterior.disagreement / predicted.power).mean(axis=1))
         nobody = np.empty((len(levels), 0), np.int64)
         features[Feature.EXPECTED_RATE] = closeness(predicted.shortfalls(nobody, EXPECTED, QUICK_STARTS))
-        shortfalls = predicted.shortfalls(nobody, _HOPEFUL, 2 * QUICK_STARTS)
+        shortfalls = predicted.shortfalls(nobody, self._optimism, 2 * QUICK_STARTS)
         features[Feature.HOPEFUL_RATE] = closeness(shortfalls)
         if turns.start:
             features[Feature.HOPEFUL_RATE_IN_ROUND] = features[Feature.HOPEFUL_RATE]
+        if turns.start and setup.has_references:
+            sharpness = predicted.gain / (predicted.variance + noise)
+            features[Feature.REFERENCE_QUALITY] = squashed(sharpness / _SHARP_REFERENCE).mean(axis=1)
         self._importance = np.exp(-shortfalls / _PROMISING_SHORTFALL, dtype=np.float32)
 
     @staticmethod
@@ -71,7 +79,7 @@ class ProbeRound:
         features[Feature.SHARE_OF_ROUND] = waiting.shape[1] / setup.antennas
         self._describe_errors(features)
         if self.turns.start and waiting.size:
-            shortfalls = self._predicted.shortfalls(waiting, _HOPEFUL, QUICK_STARTS // 2)
+            shortfalls = self._predicted.shortfalls(waiting, self._optimism, QUICK_STARTS // 2)
             features[Feature.HOPEFUL_RATE_IN_ROUND] = closeness(shortfalls)
         if probed.size:
             distances = setup.distances[probed]

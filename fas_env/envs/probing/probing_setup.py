@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fas_env.apertures.ports import Ports
-from fas_env.arrays import Floats, Indices, Mask
+from fas_env.arrays import Complexes, Floats, Indices, Mask
+from fas_env.channels.estimators.drift import Drift
+from fas_env.scenario import Scenario
 
 _LAG_BINS_PER_WAVELENGTH = 6
 _MOST_LAG_BINS = 1000
@@ -23,6 +25,7 @@ class ProbingSetup:
         probes: M, in all.
         wavelength: In metres.
         snr: Of a typical receiver at one antenna, with an equal share of the power.
+        drift: What changes from round to round, or None where the phase is constant.
     """
 
     ports: Ports
@@ -31,6 +34,20 @@ class ProbingSetup:
     probes: int
     wavelength: float
     snr: float
+    drift: Drift | None = None
+
+    @property
+    def hears_only_magnitudes(self) -> bool:
+        return self.drift is not None and self.drift.leaves_only_magnitudes
+
+    @property
+    def has_references(self) -> bool:
+        """Whether a probe may repeat a port, which ties its round's phase to an earlier one's."""
+        return self.drift is not None and not self.drift.leaves_only_magnitudes
+
+    def usable(self, heard: Complexes) -> Complexes:
+        """What the estimators get of the probes."""
+        return abs(heard) + 0j if self.hears_only_magnitudes else heard
 
     @cached_property
     def too_close(self) -> Mask:
@@ -68,10 +85,22 @@ class ProbingSetup:
         return np.linalg.norm(self.ports.points - self.ports.points.mean(axis=0), axis=1)
 
     def allowed_probes(self, probed: Indices) -> Mask:
-        """The ports (B, P) for the probe after `probed` (B, m): clear of its round's others, and new if any is."""
+        """The ports (B, P) for the probe after `probed` (B, m): clear of its round's others.
+
+        Unless it may be a reference, it must also be new, if any port is.
+        """
         done = probed.shape[1]
         current = self.rounds[done // self.antennas]
         allowed = self.ports.allowed(np.array(probed[:, current.start :], order="C"), current.stop - 1 - done)
+        if self.has_references:
+            return allowed
         fresh = allowed.copy()
         fresh[np.arange(len(probed))[:, None], probed] = False
         return np.where(fresh.any(axis=1, keepdims=True), fresh, allowed)
+
+
+def drift_of(scenario: Scenario) -> Drift | None:
+    pilots = scenario.pilots
+    if pilots is None or pilots.phase != "per-round":
+        return None
+    return Drift(scenario.antennas.count, pilots.gain_error_db or 0.0)

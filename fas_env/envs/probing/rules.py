@@ -65,7 +65,7 @@ class FixedPattern(Method):
 
     def play(self, setup: ProbingSetup, listen: Listen, batch: int) -> AntennaPlacer:
         probed = np.tile(self.pattern, (batch, 1))
-        placer = AntennaPlacer(setup, self.estimator, probed, listen(probed, slice(None)), self.optimism)
+        placer = AntennaPlacer(setup, self.estimator, probed, setup.usable(listen(probed, slice(None))), self.optimism)
         placer.finish()
         return placer
 
@@ -80,6 +80,8 @@ class AdaptiveRule(Method):
     prior: GaussianMixture
     pattern: Indices
     criterion: str
+    reference_weight: float | None = None
+    """Of `REFERENCE_QUALITY`, for the first probe of each round."""
 
     def play(self, setup: ProbingSetup, listen: Listen, batch: int) -> AntennaPlacer:
         episodes = Episodes(setup, self.prior, listen, batch)
@@ -88,20 +90,35 @@ class AdaptiveRule(Method):
         while episodes.placer is None:
             features = episodes.observation
             scores = sum(weight * features[..., feature] for feature, weight in CRITERIA[self.criterion].items())
+            if self.reference_weight:
+                is_first = features[..., Feature.SHARE_OF_ROUND] == 0
+                scores = scores + self.reference_weight * is_first * features[..., Feature.REFERENCE_QUALITY]
             episodes.choose(np.where(features[..., Feature.ALLOWED] > 0, scores, -np.inf).argmax(axis=1))
         episodes.placer.finish()
         return episodes.placer
 
     def described(self) -> dict[str, object]:
-        return {"pattern": self.pattern.tolist(), "criterion": self.criterion}
+        reference = {} if self.reference_weight is None else {"reference_weight": self.reference_weight}
+        return {"pattern": self.pattern.tolist(), "criterion": self.criterion, **reference}
 
 
 def in_rounds(setup: ProbingSetup, wanted: Indices) -> Indices:
     """Patterns (B, m) near `wanted` (B, m), ordered and moved so that each round of N keeps the spacing."""
     count = wanted.shape[1]
     dealt = np.argsort(np.arange(count) % -(-count // setup.antennas), kind="stable")
-    patterns = np.sort(wanted)[:, dealt]
-    for turn in range(count):
+    return kept_apart(setup, np.sort(wanted)[:, dealt])
+
+
+def with_reference(setup: ProbingSetup, wanted: Indices) -> Indices:
+    """Patterns (B, m) whose first antenna stays at the first of `wanted` (B, m), while the others take the next."""
+    is_moving = np.arange(wanted.shape[1]) % setup.antennas > 0
+    return kept_apart(setup, wanted[:, is_moving * np.cumsum(is_moving)])
+
+
+def kept_apart(setup: ProbingSetup, wanted: Indices) -> Indices:
+    """Patterns (B, m) near `wanted` (B, m) and in its order, in which each round keeps the spacing."""
+    patterns = wanted.copy()
+    for turn in range(wanted.shape[1]):
         patterns[:, turn] = setup.ports.nearest_allowed(patterns[:, turn], setup.allowed_probes(patterns[:, :turn]))
     return patterns
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fas_env.arrays import Complexes, Floats, Indices
 from fas_env.channels.source import World
-from fas_env.envs.measured import measured_channels
+from fas_env.envs.measured import measured_channels, measured_magnitudes
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.placement import PortGrid, enough_ports, ports_carried_over
 from fas_env.envs.probing.defaults import SETTINGS
@@ -19,7 +19,7 @@ from fas_env.envs.probing.episode import Episodes
 from fas_env.envs.probing.features import Feature
 from fas_env.envs.probing.frame import probe_noise
 from fas_env.envs.probing.knowledge import PriorKnowledge, is_table, require_same_ports
-from fas_env.envs.probing.probing_setup import ProbingSetup
+from fas_env.envs.probing.probing_setup import ProbingSetup, drift_of
 from fas_env.envs.task import Actions, Actor, Observations, Step, Task
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
@@ -43,10 +43,11 @@ class ProbingTask(Task):
 
     | feature | meaning |
     | --- | --- |
-    | allowed | 1 if the port keeps the spacing, leaves room for the rest and, for a probe, is new |
+    | allowed | 1 if the port keeps the spacing, leaves room for the rest and, if probes cannot repeat, is new |
     | is_opening, is_last_round, is_placing, share_heard, share_of_round | how far the episode is |
     | expected_rate, is_best | of the best placement with this port; while placing, with those placed too |
-    | hopeful_rate | the same, if the estimate's error turns out to be signal |
+    | reference_quality | with `pilots.phase: per-round`, how well a probe here would tell its round's phase |
+    | hopeful_rate | as expected_rate, if the estimate's error turns out to be signal |
     | hopeful_rate_in_round | the same, for placements that include this round's other probes |
     | mean_gain, weakest_gain | the estimated gain, over each receiver's mean over the ports |
     | variance, relative_variance | the estimate's, once this round's other probes are heard; and over its largest |
@@ -121,7 +122,9 @@ class ProbingTask(Task):
     @cached_property
     def setup(self) -> ProbingSetup:
         antennas, receivers, known = self.scenario.antennas.count, len(self.scenario.receivers), self.knowledge
-        return ProbingSetup(self.grid.ports, antennas, receivers, self.probes, known.wavelength, known.snr)
+        return ProbingSetup(
+            self.grid.ports, antennas, receivers, self.probes, known.wavelength, known.snr, drift_of(self.scenario)
+        )
 
     @property
     def batch_size(self) -> int:
@@ -165,13 +168,17 @@ class ProbingTask(Task):
 
         rounds: list[Complexes] = []
 
+        def checked(values: ArrayLike) -> Complexes:
+            if self.setup.hears_only_magnitudes:
+                return measured_magnitudes(values, "measure")
+            return measured_channels(values, "measure", self.trained_on)
+
         def listen(ports: Indices, _turns: slice) -> Complexes:
             # In order along the aperture, since antennas on a track cannot pass each other.
             order = np.argsort(ports[0])
-            heard = measured_channels(measure(ports[0, order]), "measure", self.trained_on)
-            rounds.append(_shaped(heard, len(self.scenario.receivers), len(order)))
+            rounds.append(_shaped(checked(measure(ports[0, order])), len(self.scenario.receivers), len(order)))
             if len(order) == 1:  # One port cannot show that the phases are missing, but several rounds can.
-                measured_channels(np.hstack(rounds), "measure", self.trained_on)
+                checked(np.hstack(rounds))
             return rounds[-1][None, :, np.argsort(order)]
 
         return Episodes(self.setup, self.knowledge.prior.mixture, listen, 1).play(actor)[0]

@@ -8,9 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from fas_env.arrays import Indices
+from fas_env.arrays import Complexes, Floats, Indices
+from fas_env.channels.estimators.estimator import Estimator
 from fas_env.channels.estimators.gaussian_process import diffuse_kernel, gaussian_process
-from fas_env.channels.estimators.mixture import LEAST_NOISE
+from fas_env.channels.estimators.mixture import LEAST_NOISE, GaussianMixture
 from fas_env.channels.estimators.probed import ProbedOnly
 from fas_env.channels.estimators.pursuit import MatchingPursuit, plane_waves
 from fas_env.envs.probing.draws import Draws
@@ -27,13 +28,15 @@ _FEWEST_DRAWS = 24
 _MOST_PATTERNS, _FEWEST_PATTERNS = 81, 9
 _OPTIMISMS = (0.0, EXPECTED, 0.5)
 _MOST_PATHS = 12
+_USUAL_CRITERIA = ("error removed, with hope", "upper confidence bound")
 
 
 class Tuner:
     """Each estimator gets a race of its settings, two of patterns, and one more of its settings."""
 
-    def __init__(self, task: ProbingTask, draws: int) -> None:
-        """`draws` is how many the finalists of a race are compared on."""
+    def __init__(self, task: ProbingTask, draws: int, is_quick: bool = False) -> None:
+        """`draws` is how many the finalists of a race are compared on. A quick tuning has only the first two races."""
+        self._is_quick = is_quick
         self._task, self._setup, self._rng = task, task.setup, np.random.default_rng(0)
         channels = task.knowledge.channels(draws)
         self._draws = Draws.of(task.grid, channels, [self._rng] * draws, task.probes, task.noise)
@@ -46,13 +49,16 @@ class Tuner:
             "best-probed": self._best_probed,
             "s-bar": lambda: self._race(self._processes())[0],
             "gaussian-process": lambda: self._tuned(self._processes()),
-            "omp": self._pursuit,
+            "omp": lambda: self._tuned(self._pursuits(self._waves())),
             "prior": self._prior,
             "adaptive-rule": self._adaptive_rule,
         }
 
     def _best_probed(self) -> FixedPattern:
-        return self._tuned([FixedPattern(ProbedOnly(len(self._setup.ports)), self._winners[-1], optimism=0.0)])
+        return self._tuned([FixedPattern(self._probed_only(), self._winners[-1], optimism=0.0)])
+
+    def _probed_only(self) -> Estimator:
+        return ProbedOnly(len(self._setup.ports))
 
     def _processes(self) -> list[FixedPattern]:
         """Gaussian processes, each with its variance-driven pattern."""
@@ -65,7 +71,7 @@ class Tuner:
         }
         return [
             FixedPattern(
-                gaussian_process(kernel, noise),
+                self._process(kernel, noise),
                 variance_driven(setup, kernel, noise),
                 {"kernel": name, "noise": noise},
                 optimism,
@@ -74,27 +80,36 @@ class Tuner:
             for noise, optimism in itertools.product((self._noise, self._noise + 0.1), _OPTIMISMS[:2])
         ]
 
-    def _pursuit(self) -> FixedPattern:
-        waves = plane_waves(self._setup.ports.points, self._setup.wavelength)
+    def _process(self, kernel: Floats, noise: float) -> GaussianMixture:
+        return gaussian_process(kernel, noise)
+
+    def _waves(self) -> Complexes:
+        return plane_waves(self._setup.ports.points, self._setup.wavelength)
+
+    def _pursuits(self, waves: Complexes) -> list[FixedPattern]:
         most = min(self._setup.probes, waves.shape[1], _MOST_PATHS)
         counts = np.unique(np.geomspace(1, most, 5).round().astype(int)).tolist()
-        pattern = self._winners[-1]
-        return self._tuned(
-            [
-                FixedPattern(MatchingPursuit(waves, paths, ridge), pattern, {"paths": paths, "ridge": ridge}, 0.0)
-                for paths, ridge in itertools.product(counts, (0.05, 0.5, 2.0))
-            ]
-        )
+        return [
+            FixedPattern(MatchingPursuit(waves, paths, ridge), self._winners[-1], {"paths": paths, "ridge": ridge}, 0.0)
+            for paths, ridge in itertools.product(counts, (0.05, 0.5, 2.0))
+        ]
 
     def _prior(self) -> FixedPattern:
         prior = self._task.knowledge.prior.mixture
         return self._tuned([FixedPattern(prior, self._winners[-1], optimism=optimism) for optimism in _OPTIMISMS])
 
-    def _adaptive_rule(self) -> AdaptiveRule:
-        """It opens with the first round of the prior's best pattern, with half of its rounds, or with a variation."""
+    def _rules(self) -> list[AdaptiveRule]:
+        """They open with the first round of the prior's best pattern, or with half of its rounds."""
         setup, prior, best = self._setup, self._task.knowledge.prior.mixture, self._winners[-1]
         lengths = sorted({setup.antennas * rounds for rounds in (1, max(len(setup.rounds) // 2, 1))})
-        rule = self._race([AdaptiveRule(prior, best[:length], name) for length in lengths for name in CRITERIA])[0]
+        if self._is_quick:  # On so few draws, a race of them all would pick by chance.
+            return [AdaptiveRule(prior, best[: lengths[-1]], name) for name in _USUAL_CRITERIA]
+        return [AdaptiveRule(prior, best[:length], name) for length in lengths for name in CRITERIA]
+
+    def _adaptive_rule(self) -> AdaptiveRule:
+        rule = self._race(self._rules())[0]
+        if self._is_quick:
+            return rule
         return self._with_best_pattern(rule, [rule.pattern], max(self._patterns // _CUT // 2, _CUT))
 
     def _tuned(self, choices: list[FixedPattern]) -> FixedPattern:
@@ -102,12 +117,16 @@ class Tuner:
         method = self._race(choices)[0]
         method = self._with_best_pattern(method, [method.pattern, *self._winners], self._patterns)
         self._winners.append(method.pattern)
+        if self._is_quick:
+            return method
         return self._race([replace(choice, pattern=method.pattern) for choice in choices])[0]
 
     def _with_best_pattern(self, method: _Patterned, known: list[Indices], count: int) -> _Patterned:
         """Races the `known` and `count` random patterns, then the finalists and as many variations of them."""
         patterns = [*known, *self._random_patterns(count, len(method.pattern))]
         finalists: list[_Patterned] = self._race([replace(method, pattern=pattern) for pattern in patterns])
+        if self._is_quick:
+            return finalists[0]
         parents = np.stack([finalist.pattern for finalist in finalists])
         varied: Indices = self._varied(parents[np.arange(count) % len(parents)])
         rivals: list[_Patterned] = finalists + [replace(method, pattern=pattern) for pattern in varied]
@@ -139,9 +158,8 @@ class Tuner:
         return total
 
     def _even_pattern(self) -> Indices:
-        return in_rounds(self._setup, np.linspace(0, len(self._setup.ports) - 1, self._setup.probes, dtype=int)[None])[
-            0
-        ]
+        even = np.linspace(0, len(self._setup.ports) - 1, self._setup.probes, dtype=int)
+        return in_rounds(self._setup, even[None])[0]
 
     def _random_patterns(self, count: int, length: int) -> Indices:
         """Patterns (count, length) within windows of any size. Most have distances that differ, as rulers do."""
@@ -156,7 +174,11 @@ class Tuner:
                 earlier = patterns[:, :turn]
                 scores += liking_for_new * new_lags(setup, earlier) - 2 * setup.too_close[earlier].any(axis=1)
             patterns[:, turn] = scores.argmax(axis=1)
-        return in_rounds(setup, patterns)
+        return self._arranged(patterns)
+
+    def _arranged(self, patterns: Indices) -> Indices:
+        """Sets of ports (B, m), shared out among the rounds."""
+        return in_rounds(self._setup, patterns)
 
     def _varied(self, parents: Indices) -> Indices:
         """The patterns (B, m), each with a probe or a few moved: most of them a little, and some anywhere."""
@@ -165,4 +187,8 @@ class Tuner:
         is_moved[np.arange(count), rng.integers(length, size=count)] = True
         ranks = np.exp(rng.uniform(0, np.log(len(self._setup.ports)), parents.shape)).astype(int)
         moved = self._setup.distances.argsort(axis=1)[parents, np.minimum(ranks, len(self._setup.ports) - 1)]
-        return in_rounds(self._setup, np.where(is_moved, moved, parents))
+        return self._moved(parents, np.where(is_moved, moved, parents))
+
+    def _moved(self, parents: Indices, wanted: Indices) -> Indices:
+        """Valid patterns (B, m) near `wanted`, which are the `parents` with some probes moved."""
+        return in_rounds(self._setup, wanted)

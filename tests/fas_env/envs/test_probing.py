@@ -10,14 +10,18 @@ from fas_env import InputError, load_scenario
 from fas_env.channels.estimators.estimator import Estimate, Estimator
 from fas_env.channels.plane_waves import complex_normal
 from fas_env.envs.probing.antenna_placer import AntennaPlacer
+from fas_env.envs.probing.drift_tuning import tuner_for
 from fas_env.envs.probing.features import Feature
 from fas_env.envs.probing.kernels import condition_on, errors_removed
 from fas_env.envs.probing.knowledge import PriorKnowledge
+from fas_env.envs.probing.rules import Acting
 from fas_env.envs.probing.task import ProbingTask
 from fas_env.envs.single_env import task_of_env
 
 TRACK = [[3.5, 0.5], [3.8, 0.5]]
 THREE = {"antennas.count": 3, "pilots.probes": 7}
+PER_ROUND = {"pilots.phase": "per-round"}
+ONE = {"antennas.count": 1, "receivers": [[2, 3]], "pilots.probes": 3}
 SQUARE = {"antennas.region": [[3.5, 0.5], [3.59, 0.5], [3.59, 0.59], [3.5, 0.59]]}
 
 
@@ -217,9 +221,67 @@ def test_a_table_s_prior_and_tuning_never_see_the_evaluated_rows(tmp_path, monke
 
 
 def test_amplitudes_are_refused_though_each_round_has_one_port():
-    task = task_of({"antennas.count": 1, "receivers": [[2, 3]], "pilots.probes": 3})
+    task = task_of(ONE)
     with pytest.raises(InputError, match="all real"):
         task.probe(curious, lambda ports: ports + 1 + 0j)
     # The first probe may serve as the phase reference.
     turns = itertools.count()
     assert len(task.probe(curious, lambda ports: np.exp([1j * next(turns)]))) == 1
+
+
+@pytest.mark.parametrize("overrides", [{"pilots.probes": 6}, THREE | {"pilots.gain_error_db": 2}, ONE])
+def test_no_method_s_decision_depends_on_a_round_s_phase(overrides):
+    task = task_of(PER_ROUND | overrides, ports=21)
+    methods = [tune() for tune in tuner_for(task, 3, is_quick=True).steps().values()]
+    draws, rounds = task.draw(range(12)), np.arange(task.probes) // task.setup.antennas
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random(draws.drifts.shape))[..., rounds]
+    turned = replace(draws, drifts=draws.drifts * turns)
+    for method in (*methods, Acting(task.knowledge.prior.mixture, curious)):
+        first, second = (method.play(task.setup, own.listen, 12) for own in (draws, turned))
+        assert (first.probed == second.probed).all() and (first.ports == second.ports).all()
+        assert all(task.grid.ports.is_feasible(first.probed[:, own]).all() for own in task.setup.rounds)
+
+
+@pytest.mark.parametrize(("overrides", "distinct"), [({}, 8), (PER_ROUND, 2), (PER_ROUND | ONE, 3)])
+def test_an_antenna_may_stay_only_where_it_is_a_reference(overrides, distinct):
+    task = task_of(overrides)
+    task.play(lambda observations: np.zeros(len(observations), int), [0])
+    assert len(set(task.episodes.probed[0])) == distinct
+
+
+def test_allowing_for_new_phases_wins_back_most_of_what_they_cost():
+    steady, drifting = task_of(), task_of(PER_ROUND)
+    probed = np.tile([15, 3, 15, 9, 15, 19, 15, 27], (150, 1))
+
+    def rate(told, radio):
+        draws = radio.draw(range(150))
+        placer = AntennaPlacer(told.setup, told.knowledge.prior.mixture, probed, draws.listen(probed, slice(None)))
+        placer.finish()
+        return draws.outcome(placer.ports).rewards.mean()
+
+    best, unaware = rate(steady, steady), rate(steady, drifting)
+    assert rate(drifting, drifting) > unaware + 0.8 * (best - unaware) > unaware + 1
+
+
+@pytest.mark.parametrize("error_db", [0, 20])
+def test_silent_and_wild_rounds_give_valid_observations(error_db):
+    task = task_of(PER_ROUND | {"pilots.gain_error_db": error_db})
+    draws = task.draw(range(4))
+    factors = np.array([[0, 0, 0, 0], [0, 1, 1, 1], [1, 1, 0, 1], [1e-6, 1e6, 1, 1]]).repeat(2, axis=1)[:, None]
+
+    def checked(observations):
+        assert all(own in task.observation_space for own in observations)
+        return curious(observations)
+
+    assert task.grid.ports.is_feasible(task.start(replace(draws, drifts=draws.drifts * factors)).play(checked)).all()
+
+
+def test_probe_takes_magnitudes_only_where_one_antenna_has_no_phase():
+    task = task_of(PER_ROUND | ONE)
+    for (channel,) in task.draw(range(3)).channels:
+        ports = task.probe(curious, channel.take)
+        assert task.probe(curious, abs(channel).take) == ports == task.probe(curious, (1e6 * abs(channel)).take)
+    with pytest.raises(InputError, match="not negative; for dB"):
+        task.probe(curious, (20 * np.log10(abs(channel))).take)
+    with pytest.raises(InputError, match="needs their phases"):
+        task_of(PER_ROUND).probe(curious, lambda ports: np.ones((2, len(ports))))
