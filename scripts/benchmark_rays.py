@@ -15,7 +15,7 @@ from fas_env.envs.probing.knowledge import PriorKnowledge
 
 RECEIVERS = 200
 PORTS, PROBES, NOISE, DRAWS = 41, 4, 0.01, 1000
-DISTANCES_M = (0.01, 0.03, 0.1, 0.2, 0.4, 1.0)
+DISTANCES_M = (0.03, 0.1, 0.2, 0.4, 1.0)
 ROOM_3D = Path(__file__).parents[1] / "examples" / "room_3d.yaml"
 RING = np.c_[np.cos(np.arange(32) * np.pi / 16 + 0.1), np.sin(np.arange(32) * np.pi / 16 + 0.1)]
 
