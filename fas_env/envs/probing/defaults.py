@@ -15,5 +15,11 @@ SETTINGS = {
     "entropy_coeff": 0.0,
     "sharpness": 0.0,
 }
-QUICK_SETTINGS = {"iterations": 45, "validation_episodes": 32, "reference_draws": 50}
-"""What the recipe `probing-quick` changes."""
+QUICK_SETTINGS = {
+    "iterations": 45,
+    "updates": 2,
+    "final_lr_ratio": 0.1,
+    "validation_episodes": 32,
+    "reference_draws": 50,
+}
+"""What the recipe `probing-quick` changes. With one update, some seeds fall short where probes are few."""
