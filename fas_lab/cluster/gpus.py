@@ -19,15 +19,15 @@ def require_separate_gpus(settings: Settings) -> None:
 
 
 def check_gpus(trainings: Collection[Settings], warn: Callable[[str], None]) -> None:
-    """Warns if a training would fall back on the CPU, and refuses one whose remote learners would fail in NCCL."""
+    """Warns if a training would fall back on the CPU, and refuses one whose learners would fail in NCCL."""
     for settings in trainings:
         require_separate_gpus(settings)
     if not any(settings.num_gpus_per_learner or settings.num_gpus_per_env_runner for settings in trainings):
         return
     if not (problem := _first_problem(live_nodes("GPU"))):
         return
-    if any(settings.num_learners and settings.num_gpus_per_learner for settings in trainings):
-        raise InputError(f"{problem}, and remote learners need it for NCCL; set num_gpus_per_learner=0")
+    if any(settings.num_learners > 1 and settings.num_gpus_per_learner for settings in trainings):
+        raise InputError(f"{problem}, and several learners need it for NCCL; set num_gpus_per_learner=0")
     warn(fallback_warning(problem))
 
 
