@@ -104,7 +104,15 @@ def with_features(module: TorchRLModule, batch: Batch) -> Batch:
 
 def features_of(module: TorchRLModule, observations: Tensor) -> Batch:
     """The actor's `features`, as columns of a batch."""
-    features = module.actor.features(observations) if type(module) in BUILT_IN_MODULES else ()
+    return _as_columns(module.actor.features(observations)) if type(module) in BUILT_IN_MODULES else {}
+
+
+def for_learning(module: TorchRLModule, step: Batch) -> Batch:
+    """One step's observations and features, the latter just as `with_features` would make them for whole episodes."""
+    return step | _as_columns(module.actor.features_rounded_as_in_batch(step[Columns.OBS])) if _features(step) else step
+
+
+def _as_columns(features: tuple[Tensor, ...]) -> Batch:
     return {f"{_FEATURES}{index}": feature for index, feature in enumerate(features)}
 
 

@@ -25,7 +25,7 @@ from algorithms.policies.networks import weights_of
 from algorithms.rllib.devices import ObservationMover, choose_device, device_of
 from algorithms.rllib.envs import make_vector_env
 from algorithms.rllib.isolation import seeded
-from algorithms.rllib.module import Batch, action_form, check_module, features_of, forward_options
+from algorithms.rllib.module import Batch, action_form, check_module, features_of, for_learning, forward_options
 from algorithms.rllib.rollout import Rollout
 from fas_env.envs.parts import GivesParts
 
@@ -100,6 +100,9 @@ class ArrayEnvRunner(EnvRunner, Checkpointable):
             cut_values = np.where(cut, next_values, np.float32(np.nan))
             steps.append(_Step(actions, logp, np.where(alive, rewards, 0.0), alive, values, cut_values))
             observations, alive = following, alive & ~(terminated | truncated)
+        if rng is not None:
+            with torch.inference_mode():
+                inputs = [for_learning(self.module, step) for step in inputs]
         columns = (np.stack(column, axis=1) for column in zip(*steps, strict=True))
         last_info = {key: value for key, value in info.items() if _is_numeric(value) and not key.startswith("_")}
         ended_together = steps[-1].alive.all()

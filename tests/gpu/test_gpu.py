@@ -16,6 +16,7 @@ from algorithms.policies.networks.architecture import NAMED_NETWORKS
 from algorithms.recipes import RECIPES
 from algorithms.rllib import devices, rollout
 from algorithms.rllib.devices import device_of
+from algorithms.rllib.module import with_features
 from algorithms.rllib.runner import ArrayEnvRunner
 from algorithms.settings import resolve_settings
 from fas_env.envs.neural.task import NeuralTask
@@ -43,6 +44,7 @@ def little_work(monkeypatch):
 
 def config_of(scenario=DRAWN, given=NEURAL, **more):
     config = algorithm_config(scenario, resolve_settings(scenario, given | more))
+    config.adopt_network_of_env()
     return config.training(deterministic_interval=3, deterministic_episodes=2)
 
 
@@ -223,3 +225,14 @@ def test_the_command_says_why_it_cannot_run(fas, monkeypatch, arguments, message
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     done = fas("gpu", *arguments)
     assert done.returncode == 2 and message in done.stderr
+
+
+def test_the_features_that_a_runner_keeps_are_bit_for_bit_those_that_a_learner_would_make():
+    scenario = load_scenario("field-response", {"antennas.count": 6, "receivers": 2})
+    runner = ArrayEnvRunner(config=config_of(scenario))
+    sampled = runner.sample(env_seeds=range(8), action_seed=0)
+    kept, made = (
+        sampled.alive_inputs(),
+        with_features(runner.module, pickle.loads(pickle.dumps(sampled)).alive_inputs()),
+    )
+    assert len(kept) == 6 and all(torch.equal(kept[name], made[name]) for name in made)

@@ -76,8 +76,15 @@ class Actor(nn.Module):
     def features(self, observations: Tensor) -> tuple[Tensor, ...]:
         """Whatever `forward` derives from observations without weights, each part with a row for each observation.
 
-        A learner makes them once for all updates on a batch. It then calls the actor and the critic with empty
-        observations (B, 0, ...), and with these as further arguments.
+        They are made while acting, and serve all updates on a batch. The actor and the critic get them as further
+        arguments, and may then get empty observations (B, 0, ...).
+        """
+        return ()
+
+    def features_rounded_as_in_batch(self, observations: Tensor) -> tuple[Tensor, ...]:
+        """One step's `features` again, if a batch of whole episodes would round them otherwise.
+
+        A learner makes those of a remote env runner's episodes from such a batch, and a training magnifies rounding.
         """
         return ()
 

@@ -40,7 +40,7 @@ class Features(NamedTuple):
 class _State:
     """A batch of observations (B, P, columns), with the channel scaled to a mean gain of 1."""
 
-    def __init__(self, observations: Tensor) -> None:
+    def __init__(self, observations: Tensor, padded: bool) -> None:
         rows = observations.mT
         channel, roles, weights = columns.receiver_columns(rows.shape[1])
         self.allowed, self.lifted_next = rows[:, columns.ALLOWED], rows[:, columns.LIFTED_NEXT]
@@ -57,20 +57,22 @@ class _State:
         standing = rows[:, columns.STANDING]
         self.count = standing.sum(dim=1, keepdim=True)
         # Where fewer antennas stand than in other observations, `stands` is 0 for the rest.
-        self.stands, self.ports = standing.topk(max(int(self.count.max()), 1))
+        places = self.count + self.to_come if padded else self.count
+        self.stands, self.ports = standing.topk(max(int(places.max()), 1))
         self.standing = _at(self.channel, self.ports) * self.stands[:, None]
         self.gram = _gram(self.standing)
 
 
 @torch.no_grad()
-def channel_features(observations: Tensor) -> Features:
+def channel_features(observations: Tensor, padded: bool = False) -> Features:
     """The features of observations (B, P, columns) of the `neural` task, on their device.
 
     Those of a band, (B, F, P, columns), are the means over its subcarriers, as an objective's value is.
+    If `padded`, the antennas that are to come take part in the sums as zeros, which changes only the rounding.
     """
     if observations.ndim == 3:
-        return _at_one_frequency(observations)
-    each = _at_one_frequency(observations.flatten(0, 1))
+        return _at_one_frequency(observations, padded)
+    each = _at_one_frequency(observations.flatten(0, 1), padded)
     *parts, allowed = (part.unflatten(0, observations.shape[:2]) for part in each)
     means = Features._make([*(part.mean(dim=1) for part in parts), allowed[:, 0]])
     _from_best(means.by_port[:, :_POOLED_FEATURES], means.allowed)
@@ -84,8 +86,8 @@ def _from_best(by_port: Tensor, allowed: Tensor) -> Tensor:
     return best
 
 
-def _at_one_frequency(observations: Tensor) -> Features:
-    state = _State(observations)
+def _at_one_frequency(observations: Tensor, padded: bool) -> Features:
+    state = _State(observations, padded)
     inverses = _inverses(state)
     errors, determinants = _after_one_more(state.channel, inverses[:, :2])
     by_receiver = torch.stack([*errors.reciprocal().unbind(dim=1), *_gains_and_leakage(state)], dim=2).log_()

@@ -17,7 +17,7 @@ from algorithms.policies.networks.channel_features import (
     channel_features,
 )
 from algorithms.policies.networks.layers import MASKED_LOGIT, POLICY_HEAD_GAIN, dense_layers
-from fas_env.envs.neural.observation import PER_RECEIVER, POSITION
+from fas_env.envs.neural.observation import PER_RECEIVER, POSITION, STANDING, TO_COME
 
 _CONTEXT_WIDTH = 16
 _CRITIC_WIDTHS = (64, 64)
@@ -63,11 +63,15 @@ class NeuralActor(Actor):
         self.deeper = nn.ModuleList(nn.Conv1d(*pair, 1) for pair in itertools.pairwise(widths))
         self.head = dense_layers([_CONTEXT_WIDTH], widths[-1] + PORT_FEATURES, POLICY_HEAD_GAIN)
 
-    def features(self, observations: Tensor) -> tuple[Tensor, ...]:
-        parts = _in_parts(observations)
-        if len(parts) == 1:
-            return channel_features(observations)
-        return tuple(torch.cat(each) for each in zip(*map(channel_features, parts), strict=True))
+    def features(self, observations: Tensor, padded: bool = False) -> tuple[Tensor, ...]:
+        parts = [channel_features(part, padded) for part in _in_parts(observations)]
+        return parts[0] if len(parts) == 1 else tuple(torch.cat(each) for each in zip(*parts, strict=True))
+
+    def features_rounded_as_in_batch(self, observations: Tensor) -> tuple[Tensor, ...]:
+        # Beside later steps, one where only some antennas stand is padded. A step's episodes are equally far.
+        first = observations[0]
+        is_padded = first[..., TO_COME].any() & first[..., STANDING].any()
+        return self.features(observations, padded=True) if is_padded else ()
 
     def forward(self, observations: Tensor, *features: Tensor) -> Tensor:
         by_receiver, by_port, context, _, allowed = features or self.features(observations)
