@@ -37,16 +37,16 @@ def command(
     as_json: common.JsonOption = False,
 ) -> None:
     """Train a policy that places the antennas and sets the beams."""
+    flags = common.typed(algo=algo, seed=seed, recipe=recipe, outage_below=outage_below)
     with importing():
         from algorithms.own_code import refuse_accepting
         from fas_lab.runs.folder import RunFolder
 
-    flags = common.typed(algo=algo, seed=seed, recipe=recipe, outage_below=outage_below)
-    if resume:
-        run = _reopened(scenario, out, assignments, flags, accept_code)
-    else:
-        refuse_accepting(accept_code)
-        run = _planned(scenario or "paper", out, assignments, flags)
+        if resume:
+            run = _reopened(scenario, out, assignments, flags, accept_code)
+        else:
+            refuse_accepting(accept_code)
+            run = _planned(scenario or "paper", out, assignments, flags)
     if dry_run:
         _print_settings(run, as_json)
         return

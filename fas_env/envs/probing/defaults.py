@@ -19,7 +19,7 @@ QUICK_SETTINGS = {
     "iterations": 45,
     "updates": 2,
     "final_lr_ratio": 0.1,
-    "validation_episodes": 32,
+    "validation_episodes": 20,
     "reference_draws": 50,
 }
 """What the recipe `probing-quick` changes. With one update, some seeds fall short where probes are few."""
