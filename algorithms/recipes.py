@@ -8,6 +8,7 @@ from algorithms.registry import AlgorithmEntry
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.probing.defaults import QUICK_SETTINGS
 from fas_env.envs.registry import TASKS, problem_of, task_class
+from fas_env.envs.walking.defaults import LONG_SETTINGS
 from fas_env.errors import InputError, suggest
 from fas_env.extensions import plain_name
 from fas_env.scenario import Scenario
@@ -45,6 +46,9 @@ RECIPES = {
         "probing", "the recipe `probing` on a fifth of its steps", settings=QUICK_SETTINGS, refines="probing"
     ),
     "walking": Recipe("walking", "a small network that follows walkers, with no PPO start"),
+    "walking-long": Recipe(
+        "walking", "the recipe `walking` with deep starts and trends", settings=LONG_SETTINGS, refines="walking"
+    ),
 }
 _NEEDS = {
     "fixed": "fixed receivers",

@@ -26,3 +26,7 @@ class EnvOptions(Model):
     penalty: Annotated[Number, Field(le=0)] = -100.0
     channel_error_db: Annotated[Number, Field(ge=-200, le=30)] | None = None
     """Power of the noise on the observed channel, or after probing on the final pilot, relative to the channel's."""
+    deep_starts: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """With walkers: the share of training episodes whose antennas start anywhere on the track, as deep in a walk."""
+    trend_features: bool = False
+    """With walkers: the observation also says how the channel is changing, and how well it is known."""

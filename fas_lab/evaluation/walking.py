@@ -12,7 +12,7 @@ from algorithms.policies.policy import Policy
 from fas_env.arrays import Floats
 from fas_env.envs.walking.clairvoyant import clairvoyant_ports, is_exact, upper_bounds
 from fas_env.envs.walking.motion import Carriages
-from fas_env.envs.walking.playing import Method, Played, acting, noisy_rates, play, replay, staying
+from fas_env.envs.walking.playing import Method, Played, noisy_rates, play, replay, staying
 from fas_env.envs.walking.rules import tuned_rules
 from fas_env.envs.walking.task import WalkingTask
 from fas_env.envs.walking.walks import Walks
@@ -76,9 +76,9 @@ class WalkingEvaluation(PilotsEvaluation):
         parts = []
         for seeds in self.batches(draws):
             walks = Walks(self.task.walk_source, seeds)
-            parts.append([_mean_rates(walks, play(walks, self.task.motion, acting(each.act))) for each in policies])
+            parts.append([_mean_rates(walks, play(walks, self.task.motion, self.task.method(each.act))) for each in policies])
         own, *others = _rows(parts)
-        return [replace(own, seconds=self._decision_seconds(acting(policies[0].act))), *others]
+        return [replace(own, seconds=self._decision_seconds(self.task.method(policies[0].act))), *others]
 
     def corner(self, compared: Mapping[str, Any]) -> str:
         return f"{compared['draws']} walks, {compared['slots']} slots"
@@ -124,7 +124,7 @@ class WalkingEvaluation(PilotsEvaluation):
         walks, motion = Walks(self.task.walk_source, [0]), self.task.motion
         return WalkShown(
             walks,
-            policy=play(walks, motion, acting(self.policy.act)),
+            policy=play(walks, motion, self.task.method(self.policy.act)),
             fixed=play(walks, motion, staying),
             clairvoyant=self._clairvoyant(walks),
         )

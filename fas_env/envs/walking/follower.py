@@ -20,9 +20,9 @@ class Follower:
     A copy or a pickle of it goes on from the same slot, on its own.
     """
 
-    def __init__(self, scenario: Scenario, motion: Motion, actor: Actor) -> None:
+    def __init__(self, scenario: Scenario, motion: Motion, actor: Actor, has_trends: bool = False) -> None:
         self._scenario, self._actor, self._carriages = scenario, actor, Carriages(motion, 1)
-        self._observer = Observer(scenario, self._carriages)
+        self._observer = Observer(scenario, self._carriages, has_trends)
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self, {id(self._scenario): self._scenario, id(self._actor): self._actor})

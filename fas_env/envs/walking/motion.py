@@ -40,6 +40,10 @@ class Motion:
         sizes = sorted({min(2**power, self.reach) for power in range(self.reach.bit_length() + 1)})
         self.moves = np.array([0, *(sign * size for size in sizes for sign in (-1, 1))])
 
+    def random_ports(self, rng: np.random.Generator) -> Indices:
+        """Any ports (N,) that keep the order and the spacing."""
+        return np.sort(rng.integers(self._slack + 1, size=len(self.start))) + self._reserved
+
     def free_ports(self, ports: Indices) -> tuple[Indices, Indices]:
         """How many ports (B, N) each antenna could go down and up the track, if its neighbours stayed."""
         slack = np.empty((len(ports), ports.shape[1] + 2), np.int64)
@@ -65,9 +69,10 @@ class Carriages:
         slot: How many slots have passed.
     """
 
-    def __init__(self, motion: Motion, batch: int) -> None:
+    def __init__(self, motion: Motion, batch: int, ports: Indices | None = None) -> None:
+        """They start on `ports` (B, N), or else at `motion.start`."""
         self.motion, self.slot = motion, 0
-        self.ports = self._targets = np.tile(motion.start, (batch, 1))
+        self.ports = self._targets = np.tile(motion.start, (batch, 1)) if ports is None else ports
         self.last_moves = np.zeros_like(self.ports)
 
     @property

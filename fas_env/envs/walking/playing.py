@@ -48,11 +48,11 @@ def noisy_rates(walks: Walks, ports: Indices) -> Floats:
     return np.stack([walks.noisy_sum_rates(slot, ports[:, slot]) for slot in range(1, ports.shape[1])], axis=1)
 
 
-def acting(actor: Actor) -> Method:
-    """The method that shows `actor` the env's observations."""
+def acting(actor: Actor, has_trends: bool = False) -> Method:
+    """The method that shows `actor` the env's observations, with or without its `trend_features`."""
 
     def start(scenario: Scenario, carriages: Carriages) -> Controller:
-        observer = Observer(scenario, carriages)
+        observer = Observer(scenario, carriages, has_trends)
         return lambda pilots: carriages.motion.moves[actor(observer.observe(pilots))]
 
     return start

@@ -6,47 +6,33 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fas_env.arrays import Floats
+from fas_env.arrays import Floats, Indices
 from fas_env.channels.source import World
 from fas_env.envs.options import EnvOptions
 from fas_env.envs.placement import PortGrid, ports_carried_over
 from fas_env.envs.task import Actions, Actor, Observations, Outcome, Step, Task
 from fas_env.envs.walking.checks import check_walkable
-from fas_env.envs.walking.features import FEATURES, Observer
+from fas_env.envs.walking.defaults import DISCOUNT_PER_HOP, SETTINGS, SLOTS
+from fas_env.envs.walking.features import Observer, feature_names
 from fas_env.envs.walking.follower import Follower
 from fas_env.envs.walking.motion import Carriages, Motion, suited_port_count
+from fas_env.envs.walking.playing import Method, acting
 from fas_env.envs.walking.walks import Walks, WalkSource
 from fas_env.errors import InputError
 from fas_env.scenario import Scenario
-
-_SLOTS = 60
-_DISCOUNT_PER_HOP = 0.8
-_SETTINGS = {
-    "iterations": 40,
-    "group_size": 8,
-    "groups": 16,
-    "init_steps": 0,
-    "updates": 1,
-    "minibatch_size": 1024,
-    "hidden": (32, 32),
-    "learning_rate": 5e-3,
-    "final_lr_ratio": 0.1,
-    "clip": 0.2,
-    "entropy_coeff": 0.05,
-    "sharpness": 0.0,
-    "advantage": "step",
-}
+from fas_env.seeds import VALIDATION
 
 
 class WalkingTask(Task):
     """Each step is a slot: the antennas move, the receivers walk on, and the reward is the slot's sum-rate.
 
     The action picks one of `motion.moves` for each antenna. The observation has a row for each move of each antenna,
-    and comes from the antennas' own pilots and moves alone; docs/walking.md lists its features.
+    and comes from the antennas' own pilots and moves alone; `Observer` lists its features.
     """
 
     network = "scorer"
-    own_options = changeable_options = frozenset({"trajectory_length", "ports", "channel_error_db"})
+    changeable_options = frozenset({"trajectory_length", "ports", "channel_error_db"})
+    own_options = changeable_options | {"deep_starts", "trend_features"}
     policy_method = "follow"
     validation_episodes = 50
     validation_interval = 5
@@ -58,19 +44,21 @@ class WalkingTask(Task):
         self.motion, self.walk_source = Motion(scenario, len(points)), WalkSource(scenario, options, points)
         self.horizon = self.rewarded_steps = options.trajectory_length
         count, moves = scenario.antennas.count, len(self.motion.moves)
-        self.observation_space = gym.spaces.Box(-1.0, 1.0, (count * moves, len(FEATURES)))
+        self.observation_space = gym.spaces.Box(-1.0, 1.0, (count * moves, len(feature_names(options.trend_features))))
         self.action_space = gym.spaces.MultiDiscrete([moves] * count)
+        self._deep_starts = 0.0 if trained_on else options.deep_starts
+        self._seeds: list[int] = []
 
     @classmethod
     def default_options(cls, scenario: Scenario) -> dict[str, Any]:
         check_walkable(scenario)
         ports = ports_carried_over(scenario, suited_port_count(scenario), scenario)
-        return {"trajectory_length": _SLOTS, "ports": ports}
+        return {"trajectory_length": SLOTS, "ports": ports}
 
     @classmethod
     def default_settings(cls, scenario: Scenario, options: EnvOptions, has_critic: bool) -> dict[str, Any]:
         hop_slots = Motion(scenario, options.ports or cls.default_options(scenario)["ports"]).hop_slots
-        return _SETTINGS | {"discount": round(_DISCOUNT_PER_HOP ** (1 / hop_slots), 4)}
+        return SETTINGS | {"discount": round(DISCOUNT_PER_HOP ** (1 / hop_slots), 4)}
 
     @classmethod
     def carried_over(cls, before: Scenario, options: EnvOptions, after: Scenario) -> dict[str, Any]:
@@ -79,8 +67,10 @@ class WalkingTask(Task):
         return {"ports": suited if has_default_ports else ports_carried_over(before, options.ports, after)}
 
     def reset(self, seeds: Sequence[int]) -> Observations:
-        self.walks, self._carriages = Walks(self.walk_source, seeds), Carriages(self.motion, len(seeds))
-        self._observer = Observer(self.scenario, self._carriages)
+        if list(seeds) != self._seeds:  # Each point of a training's curve plays the same walks.
+            self.walks, self._seeds = Walks(self.walk_source, seeds), list(seeds)
+        self._carriages = Carriages(self.motion, len(seeds), np.array([self._start(seed) for seed in self._seeds]))
+        self._observer = Observer(self.scenario, self._carriages, self.options.trend_features)
         self.steps_taken, self._total = 0, np.zeros(len(seeds))
         return self._observer.observe(self.walks.pilots(0, self._carriages.ports))
 
@@ -108,4 +98,19 @@ class WalkingTask(Task):
 
     def follower(self, actor: Actor) -> Follower:
         """Lets `actor` move the antennas on pilots from outside."""
-        return Follower(self.scenario, self.motion, actor)
+        return Follower(self.scenario, self.motion, actor, self.options.trend_features)
+
+    def method(self, actor: Actor) -> Method:
+        """Lets `actor` play any walks on this task's observations."""
+        return acting(actor, self.options.trend_features)
+
+    def _start(self, seed: int) -> Indices:
+        """The antennas' first ports (N,). A curve's walks, like an evaluation's, never start deep.
+
+        What sets a late slot apart is where the antennas have drifted to, since the tracker settles within an episode.
+        So drawing their ports teaches as much as playing the slots before, and costs nothing.
+        """
+        if not self._deep_starts or int(seed) in VALIDATION:
+            return self.motion.start
+        rng = np.random.default_rng(seed)  # The walk uses only generators that this one spawns.
+        return self.motion.random_ports(rng) if rng.random() < self._deep_starts else self.motion.start
