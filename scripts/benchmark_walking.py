@@ -52,7 +52,10 @@ def compared(
     """What `fas evaluate --json` gives for each policy of one recipe. The untrained policy is the first one's."""
     moved = [policy.on(scenario or policy.scenario, **options) for policy in trained]
     evaluation = WalkingEvaluation(moved[0])
-    baselines, (*rows, untrained) = evaluation.baselines(walks), evaluation.rows_of([*moved, moved[0].untrained()], walks)
+    baselines, (*rows, untrained) = (
+        evaluation.baselines(walks),
+        evaluation.rows_of([*moved, moved[0].untrained()], walks),
+    )
     return [evaluation.record(own, {"untrained": untrained}, baselines) for own in rows]
 
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _TUNING_WALKS = (20, 200)  # The fewest and the most. Between those, there are as many as are evaluated.
 _TUNING_SLOTS = 12_000
-_TIMED_SLOTS = 200
+_TIMED_SLOTS = 30
 _BATCH = 250
 _RULES = {"hill-climbing": "hill climbing", "switch-and-stay": "switch-and-stay", "predictive": "predictive rule"}
 
@@ -73,12 +73,12 @@ class WalkingEvaluation(PilotsEvaluation):
 
     def rows_of(self, policies: Sequence[Policy], draws: int) -> list[Row]:
         """Each walk is traced once for all of them."""
-        parts = []
+        methods, parts = [self.task.method(policy.act) for policy in policies], []
         for seeds in self.batches(draws):
             walks = Walks(self.task.walk_source, seeds)
-            parts.append([_mean_rates(walks, play(walks, self.task.motion, self.task.method(each.act))) for each in policies])
+            parts.append([_mean_rates(walks, play(walks, self.task.motion, method)) for method in methods])
         own, *others = _rows(parts)
-        return [replace(own, seconds=self._decision_seconds(self.task.method(policies[0].act))), *others]
+        return [replace(own, seconds=self._decision_seconds(methods[0])), *others]
 
     def corner(self, compared: Mapping[str, Any]) -> str:
         return f"{compared['draws']} walks, {compared['slots']} slots"

@@ -63,9 +63,13 @@ class WalkShown:
 def walk_figure(shown: WalkShown) -> Figure:
     """The room and the sum-rates, beside the antennas' places over time on each receiver's gain."""
     maps = min(shown.receivers.shape[1], _MOST_MAPS)
-    figure = Figure(figsize=(11, max(6.4, 2.2 * maps)), dpi=100, layout="constrained")
-    halves = figure.add_gridspec(1, 2, width_ratios=(2, 3))
-    left, right = halves[0].subgridspec(2, 1, height_ratios=(3, 2)), halves[1].subgridspec(maps, 1)
+    height = max(6.4, 2.4 * maps)
+    figure = Figure(figsize=(11, height), dpi=100)
+    # Fixed margins, since a layout engine would double the time that saving takes.
+    margins = {"left": 0.075, "right": 0.96, "bottom": 1.05 / height, "top": 1 - 0.3 / height, "wspace": 0.18}
+    halves = figure.add_gridspec(1, 2, width_ratios=(2, 3), **margins)
+    left = halves[0].subgridspec(2, 1, height_ratios=(3, 2), hspace=0.25)
+    right = halves[1].subgridspec(maps, 1, hspace=0.12 * maps)
     above = figure.add_subplot(left[0])
     _draw_walk(above, shown)
     for index, start in enumerate(shown.receivers[0]):
@@ -81,8 +85,8 @@ def walk_figure(shown: WalkShown) -> Figure:
         axes.plot(shown.seconds, shown.along[shown.policy.ports[0]], color=ANTENNA, linewidth=2)
         axes.set(xlabel="time (s)" if index == maps - 1 else "", ylabel="along the track (m)")
         axes.set_title(f"The antennas on the gain to receiver {index + 1}", loc="left", fontsize="medium")
-    figure.colorbar(image, ax=panels, label="channel gain (dB)", shrink=0.7)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.colorbar(image, ax=panels, label="channel gain (dB)", shrink=0.7, fraction=0.1, pad=0.03)
+    figure.legend(loc="lower center", ncols=3, frameon=False)
     return figure
 
 

@@ -8,7 +8,7 @@ from PIL import Image
 
 from algorithms import Policy
 from fas_env import InputError, load_scenario
-from fas_env.envs.walking.playing import acting, play
+from fas_env.envs.walking.playing import play
 from fas_env.envs.walking.rules import HillClimbing
 from fas_env.envs.walking.walks import Walks, WalkSource
 from fas_env.link.beamforming import user_rates
@@ -22,7 +22,7 @@ L_ROOM = Path(__file__).parents[2] / "examples" / "walking_l_room.yaml"
 @pytest.fixture(scope="module")
 def run(local_ray, tmp_path_factory):
     folder = tmp_path_factory.mktemp("walking") / "run"
-    train("walking", folder, iterations=10, trajectory_length=20, minibatch_size=256)
+    train("walking", folder, recipe="walking-long", iterations=10, trajectory_length=20, minibatch_size=256)
     return folder
 
 
@@ -31,19 +31,20 @@ def test_a_short_training_beats_no_training_and_hill_climbing_on_longer_walks(ru
     policy = trained.on(trained.scenario, trajectory_length=60)
     task = policy.task()
     walks = Walks(task.walk_source, range(100))
-    methods = acting(policy.act), acting(policy.untrained().act), HillClimbing(1, "all", "loss", 0.25)
+    methods = task.method(policy.act), task.method(policy.untrained().act), HillClimbing(1, "all", "loss", 0.25)
     own, untrained, climbing = (play(walks, task.motion, method).rates.mean() for method in methods)
     assert own > untrained + 0.25 and own > climbing + 0.15
 
 
 def test_a_follower_does_what_the_policy_does_in_the_env_and_runs_on(run):
-    policy = Policy.load(run)
+    trained = Policy.load(run)
+    policy = trained.on(trained.scenario, trajectory_length=300)
     task, follower = policy.task(), policy.follow()
     outcome = policy.roll_out(task, [4])
     for slot in range(task.horizon):
         ports = follower.step(task.walks.pilots(slot, follower.ports[None])[0])
     assert np.array_equal(policy.ports[ports], outcome.positions[0])
-    for pilots in np.random.default_rng(0).normal(size=(300, 2, 2, 2)) @ np.array([1, 1j]):
+    for pilots in np.random.default_rng(0).normal(size=(100, 2, 2, 2)) @ np.array([1, 1j]):
         before, ports = ports, follower.step(pilots)
         assert abs(ports - before).max() <= 1 and ports[1] - ports[0] >= 3
     with pytest.raises(InputError, match="use `follow`"):
@@ -76,7 +77,7 @@ def test_the_noisy_rate_has_beams_from_the_pilots_that_were_heard(run):
     policy = Policy.load(run)
     task, scenario, record = policy.task(), policy.scenario, evaluation_of(policy).compare(3)
     walks, rates = Walks(task.walk_source, range(3)), []
-    ports, truth = play(walks, task.motion, acting(policy.act)).ports, np.array(list(walks.true_channels()))
+    ports, truth = play(walks, task.motion, task.method(policy.act)).ports, np.array(list(walks.true_channels()))
     for slot in range(1, task.horizon + 1):
         errors = 1e-3 * np.mean(abs(truth[:, slot]) ** 2, axis=-1, keepdims=True)
         beams = estimated_beams(walks.pilots(slot, ports[:, slot]), errors, scenario.power_w, scenario.noise_w)

@@ -1,9 +1,9 @@
 """Methods that move antennas without learning, and how their few settings are tuned."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class HillClimbing:
 
         def moves(pilots: Complexes) -> Indices:
             rate, loss = _measured(scenario, pilots)
-            value = rate if self.goal == "rate" else -loss
+            value = np.where(self.goal == "rate", rate, -loss)
             has_worsened, before[:] = value < before, value
             steering.turn_round(has_worsened)
             steering.pass_turn(has_worsened | (self.movers == "in turn"))
@@ -74,7 +74,7 @@ class SwitchAndStay:
         def moves(pilots: Complexes) -> Indices:
             rate, loss = _measured(scenario, pilots)
             rates[:], weights[:] = _MEAN_MEMORY * rates + rate, _MEAN_MEMORY * weights + 1
-            is_bad = (loss if self.trigger == "loss" else rates / weights - rate) > self.limit
+            is_bad = np.where(self.trigger == "loss", loss, rates / weights - rate) > self.limit
             steering.pass_turn(~is_bad)
             return steering.moves(is_bad, self.movers == "all")
 
@@ -116,12 +116,20 @@ def tuned_rules(walks: Walks, motion: Motion) -> Iterator[tuple[str, Rule]]:
 
     strides = [int(move) for move in motion.moves if move > 0] or [0]
     climbers = itertools.product(strides, ("all", "in turn", "one"), ("rate", "loss"), (0.0, *_LOSS_LIMITS))
-    yield "hill-climbing", max(itertools.starmap(HillClimbing, climbers), key=mean_rate)
+    yield "hill-climbing", _best_of(HillClimbing, climbers, walks, motion)
     triggers = [("loss", limit) for limit in _LOSS_LIMITS] + [("drop", limit) for limit in _DROP_LIMITS]
     switchers = itertools.product(strides, ("all", "one"), triggers)
-    rules = (SwitchAndStay(stride, movers, *trigger) for stride, movers, trigger in switchers)  # type: ignore[arg-type]
-    yield "switch-and-stay", max(rules, key=mean_rate)
+    settings = ((stride, movers, *trigger) for stride, movers, trigger in switchers)
+    yield "switch-and-stay", _best_of(SwitchAndStay, settings, walks, motion)
     yield "predictive", _tuned_weights(mean_rate)
+
+
+def _best_of(rule: Callable[..., Rule], grid: Iterable[tuple[Any, ...]], walks: Walks, motion: Motion) -> Rule:
+    """The rule with the best settings of the `grid`. All are played at once, with each attribute as an array (B,)."""
+    settings = list(grid)
+    columns = (np.repeat(values, len(walks.copies)) for values in zip(*settings, strict=True))
+    rates = play(walks.repeated(len(settings)), motion, rule(*columns)).rates
+    return rule(*settings[rates.reshape(len(settings), -1).mean(axis=1).argmax()])
 
 
 def _tuned_weights(mean_rate: Callable[[Method], float]) -> Predictive:
@@ -144,7 +152,7 @@ class _Steering:
 
     def __init__(self, carriages: Carriages, stride: int) -> None:
         batch, count = carriages.ports.shape
-        self._carriages, self._stride, self._antennas = carriages, stride, np.arange(count)
+        self._carriages, self._stride, self._antennas = carriages, np.reshape(stride, (-1, 1)), np.arange(count)
         self._directions, self._turns = np.tile((-1) ** self._antennas, (batch, 1)), np.zeros(batch, np.int64)
 
     def turn_round(self, where: Mask) -> None:
@@ -161,7 +169,7 @@ class _Steering:
         self._directions[np.where(self._directions > 0, up, down) == 0] *= -1
         is_stuck = (down + up == 0)[np.arange(len(where)), self._turns]
         self._turns = (self._turns + is_stuck) % len(self._antennas)
-        is_moving = where[:, None] & (all_at_once | (self._antennas == self._turns[:, None]))
+        is_moving = where[:, None] & (np.reshape(all_at_once, (-1, 1)) | (self._antennas == self._turns[:, None]))
         return np.where(is_moving, self._stride * self._directions, 0)
 
 

@@ -1,8 +1,10 @@
 """The channel at every port as the receivers walk, and what the antennas hear and achieve on it."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -125,6 +127,13 @@ class Walks:
         self._beam_noise = np.stack([walk.beam_noise for walk in self.distinct])
         links_in_a_slot = len(distinct) * len(source.scenario.receivers) * len(source.points)
         self._stretch_slots, self._stretch = max(_TRACED_LINKS // links_in_a_slot, 1), -1
+
+    def repeated(self, times: int) -> Self:
+        """All episodes so many times over, one set after another. What has been traced is shared."""
+        self._trace(0)
+        more = copy.copy(self)
+        more.copies = np.tile(self.copies, times)
+        return more
 
     def pilots(self, slot: int, ports: Indices) -> Complexes:
         """What antennas on `ports` (B, N) measure, (B, K, N): the channel with noise and an unknown phase."""

@@ -7,19 +7,24 @@ import pytest
 import shapely
 from gymnasium.utils.env_checker import check_env
 
+from algorithms.policies.assignment import Assignment
+from algorithms.settings import resolve_settings
 from fas_env import InputError, Tracer, load_scenario
 from fas_env.envs.single_env import task_of_env
 from fas_env.envs.walking.clairvoyant import clairvoyant_ports, is_exact, upper_bounds
-from fas_env.envs.walking.features import ALLOWED, FEATURES
+from fas_env.envs.walking.features import ALLOWED, FEATURES, Observer, feature_names
 from fas_env.envs.walking.forecast import expected_channels
+from fas_env.envs.walking.motion import Carriages
 from fas_env.envs.walking.paths import Walker
 from fas_env.envs.walking.playing import acting, play, replay, staying
 from fas_env.envs.walking.rates import placement_rates
-from fas_env.envs.walking.rules import HillClimbing, Predictive, SwitchAndStay
+from fas_env.envs.walking.rules import HillClimbing, Predictive, SwitchAndStay, _best_of
+from fas_env.envs.walking.task import WalkingTask
 from fas_env.envs.walking.tracker import Tracker
 from fas_env.envs.walking.walks import Walk, Walks
 from fas_env.link.beamforming import user_rates, zero_forcing_beams
 from fas_env.link.wmmse import wmmse_beams, wmmse_shares
+from fas_env.seeds import EVALUATION, TRAINING, VALIDATION
 
 L_ROOM = Path(__file__).parents[3] / "examples" / "walking_l_room.yaml"
 REGION = [[0, 1], [0, 5], [5, 5], [5, 1]]
@@ -115,8 +120,59 @@ def test_a_group_shares_its_walk_and_a_longer_episode_starts_alike(monkeypatch):
         assert np.allclose(few, many[: len(few)], atol=1e-6)
 
 
+def test_a_default_training_starts_where_long_walks_lead():
+    scenario = load_scenario("walking")
+    training, long = resolve_settings(scenario).make_task(scenario), walking(trajectory_length=400)
+    late = play(Walks(long.walk_source, range(8)), long.motion, Predictive()).ports[:, 200::50].reshape(-1, 2)
+    training.reset(np.repeat(TRAINING[:100], 2))
+    along = scenario.track.distances(training.positions)
+    starts = np.round(along[::2] / long.motion.ports.step)
+    assert np.array_equal(along[::2], along[1::2]) and scenario.track.is_feasible(along).all()
+    assert 0.1 < (starts == long.motion.start).all(axis=1).mean() < 0.4
+    ports_apart = abs(late[:, None] - starts).max(axis=-1).min(axis=1)
+    assert ports_apart.mean() < 6 < abs(late - long.motion.start).max(axis=-1).mean()
+
+
+def test_a_deep_start_depends_on_its_seed_alone_and_keeps_home():
+    task = walking(FOUR, deep_starts=1, trajectory_length=3)
+    alone = rollout(task, [7], lambda rows: best_gain(rows, 4))
+    for _ in range(2):
+        for own, among in zip(alone, rollout(task, [3, 7], lambda rows: best_gain(rows, 4)), strict=True):
+            assert np.allclose(own[:, 0], among[:, 1], atol=1e-6)
+    track, homewards = task.scenario.track, alone[0][0, 0, :, FEATURES.index("homewards")].reshape(4, -1)
+    way_home = track.distances(task.motion.ports.points[task.motion.start]) - track.distances(alone[1][0, 0])
+    assert way_home.all() and np.array_equal(np.sign(homewards), np.sign(way_home[:, None] * task.motion.moves))
+
+
+def test_curves_evaluations_and_the_recipe_walking_never_start_deep():
+    scenario = load_scenario("walking")
+    default, earlier = resolve_settings(scenario), resolve_settings(scenario, {"iterations": 40})
+    assert (earlier.recipe, earlier.trend_features, earlier.discount) == ("walking", False, 0.8)
+    for task, seeds in [
+        (default.make_task(scenario), VALIDATION),
+        (Assignment(scenario, default).task(), EVALUATION),
+        (earlier.make_task(scenario), TRAINING),
+    ]:
+        task.reset(seeds[:10])
+        assert (task.positions == task.motion.ports.points[task.motion.start]).all()
+
+
+@pytest.mark.parametrize("parting", [0.004, -0.004])
+def test_trends_tell_whether_directions_part_and_leave_the_other_features_alone(parting):
+    task, rng = walking(), np.random.default_rng(0)
+    carriages = Carriages(task.motion, 1)
+    plain, with_trends = (Observer(task.scenario, carriages, has_trends) for has_trends in (False, True))
+    for slot in range(40):
+        places = 2 * np.pi / task.scenario.wavelength * task.motion.ports.step * carriages.ports
+        pilots = np.exp(1j * np.array([[0.5 + parting * slot], [0]]) * places)[None]
+        rows = with_trends.observe(pilots)
+        assert np.array_equal(rows[..., : len(FEATURES)], plain.observe(pilots))
+        carriages.advance(rng.choice([-1, 1], (1, 2)))
+    assert (np.sign(parting) * rows[..., feature_names(True).index("divergence")] > 0.3).all()
+
+
 def test_observations_know_nothing_of_other_ports_or_later_slots(monkeypatch):
-    task = walking({"pilots.snr_db": None}, trajectory_length=20)
+    task = walking({"pilots.snr_db": None}, trajectory_length=20, trend_features=True)
     observations, positions, _ = rollout(task, [5], best_gain)
     is_heard = (positions[:, 0, :, None] == task.motion.ports.points).all(axis=-1).any(axis=1)
     is_heard[15:] = False
@@ -127,7 +183,7 @@ def test_observations_know_nothing_of_other_ports_or_later_slots(monkeypatch):
         return np.where(is_heard[slots, None], channels, channels * rng.uniform(0.1, 10, channels.shape))
 
     monkeypatch.setattr(Walk, "channels", falsified)
-    changed, _, _ = rollout(task, [5], best_gain)
+    changed, _, _ = rollout(WalkingTask(task.scenario, task.options), [5], best_gain)
     assert np.array_equal(changed[:15], observations[:15])
     assert not np.allclose(changed[15], observations[15])
 
@@ -147,7 +203,7 @@ def test_a_follower_needs_only_pilots_of_any_scale_and_common_phase():
 
 def test_a_follower_survives_silence_and_refuses_bad_pilots():
     seen = []
-    follower = walking().follower(lambda rows: seen.append(rows) or best_gain(rows))
+    follower = walking(trend_features=True).follower(lambda rows: seen.append(rows) or best_gain(rows))
     for pilots in ([[0, 0], [0, 0]], [[1j, 0], [0, 0]], [[1, 1j], [1e-200, 1e-200]], [[0, 0], [1e200, 1j]]) * 3:
         follower.step(pilots)
     assert (abs(np.array(seen)) <= 1).all()
@@ -214,6 +270,17 @@ def test_every_rule_beats_the_fixed_array(speed):
     fixed = play(walks, task.motion, staying).rates.mean()
     for rule in (HillClimbing(1, "all", "loss", 0.5), SwitchAndStay(1, "all", "loss", 1.0), Predictive()):
         assert play(walks, task.motion, rule).rates.mean() > fixed + 0.2
+
+
+@pytest.mark.parametrize(("rule", "goal"), [(HillClimbing, "rate"), (SwitchAndStay, "drop")])
+def test_settings_that_are_played_at_once_rank_as_they_do_alone(rule, goal):
+    task = walking({"antennas.max_speed_m_s": 2}, trajectory_length=12)
+    walks = Walks(task.walk_source, range(6))
+    grid = list(itertools.product((1, 2), ("all", "one"), (goal, "loss"), (0.1, 0.6)))
+    grid.sort(key=lambda own: play(walks, task.motion, rule(*own)).rates.mean(), reverse=True)
+    for rank in (0, 3, 8):
+        best = _best_of(rule, reversed(grid[rank:]), walks, task.motion)
+        assert play(walks, task.motion, best).rates.mean() == play(walks, task.motion, rule(*grid[rank])).rates.mean()
 
 
 def test_playing_gives_the_rewards_of_the_env():
