@@ -23,6 +23,8 @@ class Evaluation(ABC):
     """What runs, sweeps, reports and `fas evaluate` ask about a policy. The baselines need only its assignment."""
 
     default_draws: ClassVar[int | None] = None
+    awaited_draws: ClassVar[int | None] = None
+    """Fewer of them, for the result of a single training. A sweep's trials keep all, so that they can be compared."""
     reference_name: ClassVar[str] = "search"
     """The method of `reference_value`."""
     picture_suffixes: ClassVar[tuple[str, ...]] = ()
@@ -45,7 +47,7 @@ class Evaluation(ABC):
         return self.policy.untrained()
 
     @abstractmethod
-    def result(self, watch: Watch = unwatched) -> Record:
+    def result(self, watch: Watch = unwatched, most_draws: int | None = None) -> Record:
         """What a run's `result.json` says of the policy. It has `objective` and `value`."""
 
     @abstractmethod

@@ -75,8 +75,8 @@ class DrawsEvaluation(Evaluation):
         """On how many draws the other methods are run, unless a caller says."""
         return self.assignment.settings.draws or affordable_draws(self.draws, self.scenario)
 
-    def result(self, watch: Watch = unwatched) -> Record:
-        return self.result_of(self.played(self.policy, self.draws, watch))
+    def result(self, watch: Watch = unwatched, most_draws: int | None = None) -> Record:
+        return self.result_of(self.played(self.policy, min(self.draws, most_draws or self.draws), watch))
 
     def result_of(self, row: Row) -> Record:
         """What `result.json` says of a policy or a classical method with this row."""

@@ -19,7 +19,7 @@ _QUICK_RANDOM_S, _TIMED_SAMPLES = 2.0, 2000
 
 
 class DesignEvaluation(Evaluation):
-    def result(self, watch: Watch = unwatched) -> Record:
+    def result(self, watch: Watch = unwatched, most_draws: int | None = None) -> Record:
         return self.policy.design().to_dict()
 
     def compare(self, draws: int | None = None, watch: Watch = unwatched) -> Record:

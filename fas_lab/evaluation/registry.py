@@ -7,9 +7,10 @@ from fas_env.envs.registry import problem_of, task_class
 from fas_env.envs.task import Task
 from fas_lab.evaluation.base import Evaluation
 
-# By the name of the task, or of the built-in task that it derives from.
+# By the name of the task, or of the built-in task that it derives from. The first that fits is taken.
 _EVALUATIONS = {
     "fixed": "fixed:DesignEvaluation",
+    "neural": "neural:NeuralEvaluation",
     "drawn": "drawn:DrawnEvaluation",
     "probing": "probing:ProbingEvaluation",
     "walking": "walking:WalkingEvaluation",

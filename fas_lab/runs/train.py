@@ -142,4 +142,4 @@ def _step_to_end(training: "Training", on_step: Callable[["Training"], None], wa
                 training.save()
             if stop.is_set():
                 raise KeyboardInterrupt
-        return training.finish(watch)
+        return training.finish(watch, is_awaited=True)

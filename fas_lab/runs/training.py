@@ -115,12 +115,13 @@ class Training:
         return Policy(self.run.scenario, self.run.settings, self.algorithm.actor_weights())
 
     @torch_threads(1)  # As in `fas evaluate`. On a busy machine, more threads wait for each other.
-    def finish(self, watch: Watch = unwatched) -> dict[str, Any]:
-        """Saves everything and writes the result, which marks the run as finished."""
+    def finish(self, watch: Watch = unwatched, is_awaited: bool = False) -> dict[str, Any]:
+        """Saves everything and writes the result, which marks the run as finished. A sweep's is not awaited."""
         self.save()
         scenario, settings = self.run.scenario, self.run.settings
         evaluation = self.evaluation = evaluation_of(self.policy())
-        result = evaluation.result(watch) | {"env_steps": self.env_steps, "seconds": self.seconds}
+        most_draws = evaluation.awaited_draws if is_awaited and not settings.draws else None
+        result = evaluation.result(watch, most_draws) | {"env_steps": self.env_steps, "seconds": self.seconds}
         result |= {"recipe": settings.recipe_name(scenario), "untrained_value": evaluation.untrained_value()}
         if evaluation.draws is None:
             best = self.algorithm.progress.best_info
@@ -134,10 +135,7 @@ class Training:
         """Saves GRPO's reference policy, and gives what the result says of it."""
         reference = Policy(self.run.scenario, self.run.settings, self.algorithm.reference_weights())
         write_bytes(self.run.reference_file, reference.to_bytes())
-        evaluation = evaluation_of(reference)
-        if evaluation.draws and (most := self.run.settings.reference_draws):
-            evaluation.draws = min(evaluation.draws, most)
-        start = evaluation.result(watch)
+        start = evaluation_of(reference).result(watch, self.run.settings.reference_draws)
         return {f"reference_{key}": start[key] for key in ("value", "sum_rate", "draws") if key in start}
 
     def close(self) -> None:

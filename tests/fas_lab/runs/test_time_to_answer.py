@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+import fas_lab
 from algorithms import Policy
 from fas_env.scoring import score_in
 from fas_lab.evaluation.real_rooms import designs_in_real_rooms
@@ -54,3 +55,12 @@ def test_a_dry_run_lists_the_settings_and_writes_nothing(fas, tmp_path):
     assert (listed["recipe"], listed["iterations"], listed["clip"], listed["patience"]) == ("probing", 250, 0.3, None)
     assert ["hidden", "[16]"] in [line.split() for line in fas(*dry_run).stdout.splitlines()]
     assert not (tmp_path / "run").exists()
+
+
+def test_a_neural_result_has_fewer_draws_unless_they_are_set(fas, tmp_path, monkeypatch):
+    monkeypatch.setattr("fas_lab.evaluation.neural.NeuralEvaluation.awaited_draws", 3)
+    monkeypatch.setattr("fas_lab.evaluation.neural.NeuralEvaluation.summary_draws", 2)
+    small = {key: value for key, value in SMALL.items() if key != "draws"} | {"starts": 1}
+    few, asked = (fas_lab.train("neural", tmp_path / str(draws), **small, draws=draws) for draws in (None, 5))
+    assert (few["draws"], asked["draws"]) == (3, 5) and few["values"] == asked["values"][:3]
+    assert "`fas evaluate` compares on 500 draws" in fas("train", "--resume", "--out", tmp_path / "None").stdout
