@@ -59,11 +59,11 @@ class Bench:
     def per_round(self) -> None:
         """The preset with a new phase in each round, also on --table, and on radios that differ from the training's."""
         policies = [self.trained("per-round", PER_ROUND, seed, recipe=QUICK) for seed in self.seeds]
-        methods = self.methods("per-round", policies[0], FEWER_DRAWS)
+        methods = self.methods("per-round", policies[0], DRAWS)
         baselines = report("per-round", policies, methods, DRAWS)
         if self.table:
             tabled = PER_ROUND.updated({"channel.table": str(self.table)})
-            report(self.table.name, [policy.on(tabled) for policy in policies], methods, FEWER_DRAWS)
+            report(self.table.name, [policy.on(tabled) for policy in policies], methods, DRAWS)
         floor, ceiling = (baselines.rows[name].values.mean() for name in ("random", "search"))
 
         def closed(draws: Draws, told: Policy, method: Method | None = None) -> str:

@@ -17,7 +17,7 @@ from fas_lab.figures.room import ANTENNA, WALL, receiver_colour
 
 _MOST_RECEIVERS = 4
 _MOST_NUMBERED = 26
-_BAND = 1.96 / np.sqrt(2)  # Half of a complex error's variance lies along the estimate.
+_BAND = 1.96
 _MAGNITUDE = "|h| over its RMS"
 
 
@@ -43,12 +43,13 @@ def episode_figure(task: ProbingTask, outcome: Outcome, noisy_rate: float | None
     estimate, true = episodes.placer.estimate, abs(task.draws.channels[0])
     levels = np.sqrt(np.mean(true**2, axis=1))
     csi = "net rate" if task.pilots.frame else csi_name(task.options.channel_error_db)
+    along = 1 if task.setup.hears_only_magnitudes else 0.5  # Half of a complex error lies along the estimate.
     assert outcome.rates is not None
     shown = [
         _Shown(
             true[k] / level,
             abs(estimate.mean[0, k]) / level,
-            np.sqrt(estimate.variance[0, k]) / level,
+            np.sqrt(along * estimate.variance[0, k]) / level,
             abs(episodes.heard[0, k]) / level,
             receiver_colour(k),
             f"Receiver {k + 1}: {outcome.rates[0, k]:.2f} bps/Hz ({csi})",

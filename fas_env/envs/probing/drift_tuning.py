@@ -13,10 +13,10 @@ from fas_env.channels.estimators.mixture import GaussianMixture
 from fas_env.channels.estimators.pursuit import plane_waves
 from fas_env.envs.probing.rules import AdaptiveRule, FixedPattern, in_rounds, kept_apart, with_reference
 from fas_env.envs.probing.task import ProbingTask
-from fas_env.envs.probing.tuning import Tuner
+from fas_env.envs.probing.tuning import USUAL_CRITERIA, Tuner
 
-_REFERENCE_WEIGHTS = (0.0, 1.0, 8.0)
-"""From an adaptive rule that never looks for a reference to one that always leaves an antenna in place."""
+_REFERENCE_WEIGHT = 8.0
+"""With it, an adaptive rule nearly always leaves an antenna in place. Lower weights did worse."""
 _REFITS = 2
 
 
@@ -29,10 +29,6 @@ def tuner_for(task: ProbingTask, draws: int, is_quick: bool = False) -> Tuner:
 
 class _DriftTuner(Tuner):
     """Every estimator ties the rounds' phases together, and every pattern may leave an antenna in place to help it."""
-
-    def __init__(self, task: ProbingTask, draws: int, is_quick: bool = False) -> None:
-        super().__init__(task, draws, is_quick)
-        self._winners.insert(0, self._tight_chain())
 
     @property
     def _drift(self) -> Drift:
@@ -64,22 +60,24 @@ class _DriftTuner(Tuner):
         ]
 
     def _rules(self) -> list[AdaptiveRule]:
-        weights = _REFERENCE_WEIGHTS[1:2] if self._is_quick else _REFERENCE_WEIGHTS
-        return [replace(rule, reference_weight=weight) for rule in super()._rules() for weight in weights]
+        """Whether to keep a reference is settled first, on all draws. One race of all rules loses that in noise."""
+        plain = super()._rules()
+        referenced = [
+            replace(
+                rule, pattern=with_reference(self._setup, rule.pattern[None])[0], reference_weight=_REFERENCE_WEIGHT
+            )
+            for rule in plain
+        ]
+        if self._is_quick:
+            return referenced
+        winner = self._race([rule for rule in (*plain, *referenced) if rule.criterion == USUAL_CRITERIA[0]])[0]
+        return referenced if winner.reference_weight else plain
 
     def _diffuse_process(self) -> GaussianMixture:
         return self._process(diffuse_kernel(self._setup.ports.points, self._setup.wavelength), self._noise)
 
     def _even_pattern(self) -> Indices:
         return with_reference(self._setup, super()._even_pattern()[None])[0]
-
-    def _tight_chain(self) -> Indices:
-        """Ports side by side around the centre, whose correlation ties each round to the one before."""
-        setup, chain = self._setup, list[int]()
-        for port in np.argsort(setup.from_centre):
-            if not setup.too_close[port, chain].any():
-                chain.append(port)
-        return kept_apart(setup, np.sort(np.resize(chain, setup.probes))[None])[0]
 
     def _arranged(self, patterns: Indices) -> Indices:
         """In turn: each round next to the one before, each with a reference, and spread as for a steady radio."""

@@ -28,7 +28,7 @@ _FEWEST_DRAWS = 24
 _MOST_PATTERNS, _FEWEST_PATTERNS = 81, 9
 _OPTIMISMS = (0.0, EXPECTED, 0.5)
 _MOST_PATHS = 12
-_USUAL_CRITERIA = ("error removed, with hope", "upper confidence bound")
+USUAL_CRITERIA = ("error removed, with hope", "upper confidence bound")
 
 
 class Tuner:
@@ -103,7 +103,7 @@ class Tuner:
         setup, prior, best = self._setup, self._task.knowledge.prior.mixture, self._winners[-1]
         lengths = sorted({setup.antennas * rounds for rounds in (1, max(len(setup.rounds) // 2, 1))})
         if self._is_quick:  # On so few draws, a race of them all would pick by chance.
-            return [AdaptiveRule(prior, best[: lengths[-1]], name) for name in _USUAL_CRITERIA]
+            return [AdaptiveRule(prior, best[: lengths[-1]], name) for name in USUAL_CRITERIA]
         return [AdaptiveRule(prior, best[:length], name) for length in lengths for name in CRITERIA]
 
     def _adaptive_rule(self) -> AdaptiveRule:
