@@ -22,6 +22,8 @@ class Recipe:
     about: str
     options: Mapping[str, Any] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
+    in_regions: Mapping[str, Any] = field(default_factory=dict)
+    """Shortens the judging in a region, where solvers are slow. A call that sets the learning must name the recipe."""
     refines: str | None = None
     """An older recipe. A call that gives a learning setting keeps that one, and with it its results."""
 
@@ -39,8 +41,12 @@ RECIPES = {
     "table": Recipe("fixed", "a lookup table with restarts, not a network", {"action": "shares"}),
     "ports": Recipe("fixed", "an MLP that picks ports, in one long climb", {"action": "ports"}),
     "joint": Recipe("fixed", "an MLP with the paper's action of angles and raw beams", {"action": "joint"}),
-    "scorer": Recipe("drawn", "a small network that weighs hand-made features of the sum-rate"),
-    "neural": Recipe("neural", "a network that learns any objective from the channel"),
+    "scorer": Recipe(
+        "drawn",
+        "a small network that weighs hand-made features of the sum-rate",
+        in_regions={"reference_draws": 50, "summary_draws": 15},
+    ),
+    "neural": Recipe("neural", "a network that learns any objective from the channel", settings={"summary_draws": 25}),
     "probing": Recipe("probing", "a small network that picks ports to probe, with no PPO start and no KL term"),
     "probing-quick": Recipe(
         "probing", "the recipe `probing` on a fifth of its steps", settings=QUICK_SETTINGS, refines="probing"

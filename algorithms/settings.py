@@ -107,6 +107,8 @@ class Learning(Model):
     """The draws behind each point of the training curve. The default is the task's."""
     reference_draws: Annotated[Count, Field(ge=2)] | None = None
     """GRPO's reference policy is judged on only the first so many held-out draws. The default is all."""
+    summary_draws: Annotated[Count, Field(ge=2)] | None = None
+    """The comparison after a training has at most so many. That of `fas evaluate` has all."""
 
 
 class Resources(Model):
@@ -172,7 +174,7 @@ class Settings(Resources, Learning, Judging, EnvOptions):
 
 
 RESOURCE_SETTINGS = frozenset(Resources.model_fields)
-_DRAW_SETTINGS = (*Judging.model_fields, "validation_episodes", "reference_draws")
+_DRAW_SETTINGS = (*Judging.model_fields, "validation_episodes", "reference_draws", "summary_draws")
 # These never change which recipe a call gets.
 _NEUTRAL_SETTINGS = RESOURCE_SETTINGS.union(
     _DRAW_SETTINGS, {"algo", "seed", "recipe", "task", "momentum", "restart_interval", "patience"}
@@ -183,10 +185,13 @@ def resolve_settings(scenario: Scenario, given: Mapping[str, Any] | None = None)
     """Validates the `given` settings against the scenario, and fills in the recipe's defaults."""
     given = dict(given or {})
     asked = Settings.from_dict(given)
-    name, _ = choose_recipe(scenario, given, given.keys() - _NEUTRAL_SETTINGS)
+    learning = given.keys() - _NEUTRAL_SETTINGS
+    name, _ = choose_recipe(scenario, given, learning)
     recipe = recipe_named(name)
     # Some defaults follow the number of ports, but under a named recipe a setting changes only itself.
     defaults = recipe.defaults(scenario, asked.algorithm, None if asked.recipe else asked.env_options)
+    if scenario.aperture.freedom == 2 and (asked.recipe or not learning):
+        defaults |= recipe.in_regions
     ports = asked.ports or defaults["ports"]
     settings = Settings.from_dict({**defaults, **given, "ports": ports, "recipe": name, "task": recipe.task})
     task = settings.make_task(scenario)

@@ -80,7 +80,10 @@ class DrawnEvaluation(DrawsEvaluation):
         return super().summary(watch) | designs_in_real_rooms(self.scenario, self._designs_in)
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
-        return super().summary_blocks(record) + real_room_blocks(record, self.objective)
+        blocks = super().summary_blocks(record) + real_room_blocks(record, self.objective)
+        if record["comparison"]["draws"] < self.compared_draws:
+            blocks.append(Text(f"That is a first look. `fas evaluate` compares on {self.compared_draws:,} draws."))
+        return blocks
 
     def _designs_in(self, worlds: Sequence[World]) -> list[Design]:
         """The policy's designs for the plan's worlds of the first held-out seeds, from their exact channels."""
@@ -112,6 +115,12 @@ class DrawnEvaluation(DrawsEvaluation):
             for outcomes in tries:
                 outcomes.append(task.outcome(np.array([ports.random_placement(rng, count) for rng in rngs])))
         return {"fixed": Row.of_outcomes(fixed), "random": Row.of_tries([Row.of_outcomes(each) for each in tries])}
+
+
+class NeuralEvaluation(DrawnEvaluation):
+    """Its decisions from many starts are dear."""
+
+    awaited_draws = 200
 
 
 def _decision_seconds(task: DrawnTask, actor: Actor, draws: int) -> float:

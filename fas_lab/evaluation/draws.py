@@ -75,6 +75,12 @@ class DrawsEvaluation(Evaluation):
         """On how many draws the other methods are run, unless a caller says."""
         return self.assignment.settings.draws or affordable_draws(self.draws, self.scenario)
 
+    @property
+    def shown_draws(self) -> int:
+        """On how many they are run for the summary of a training."""
+        usual = affordable_draws(self.summary_draws, self.scenario)
+        return min(self.draws, usual, self.assignment.settings.summary_draws or usual)
+
     def result(self, watch: Watch = unwatched, most_draws: int | None = None) -> Record:
         return self.result_of(self.played(self.policy, min(self.draws, most_draws or self.draws), watch))
 
@@ -149,7 +155,7 @@ class DrawsEvaluation(Evaluation):
         )
 
     def summary(self, watch: Watch = unwatched) -> Record:
-        return {"comparison": self.compare(min(self.draws, affordable_draws(self.summary_draws, self.scenario)), watch)}
+        return {"comparison": self.compare(self.shown_draws, watch)}
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
         return [self.headline(record), *self.baseline_blocks(record["comparison"])]

@@ -133,7 +133,7 @@ class ProbingEvaluation(PilotsEvaluation):
     def summary(self, watch: Watch = unwatched) -> Record:
         if self.policy.settings.recipe != "probing-quick":
             return super().summary(watch)
-        return {"comparison": _FirstLook(self.policy).compare(min(self.quick_draws, self.summary_draws), watch)}
+        return {"comparison": _FirstLook(self.policy).compare(min(self.quick_draws, self.shown_draws), watch)}
 
     def summary_blocks(self, record: Mapping[str, Any]) -> list[Block]:
         more = Text(

@@ -10,7 +10,7 @@ from fas_lab.evaluation.base import Evaluation
 # By the name of the task, or of the built-in task that it derives from. The first that fits is taken.
 _EVALUATIONS = {
     "fixed": "fixed:DesignEvaluation",
-    "neural": "neural:NeuralEvaluation",
+    "neural": "drawn:NeuralEvaluation",
     "drawn": "drawn:DrawnEvaluation",
     "probing": "probing:ProbingEvaluation",
     "walking": "walking:WalkingEvaluation",

@@ -109,7 +109,13 @@ def test_only_a_call_that_leaves_the_learning_alone_gets_the_quick_probing(algo)
         assert resolved(**given) == released.model_copy(update=given)
 
 
-@pytest.mark.parametrize("name", ["validation_episodes", "reference_draws"])
+@pytest.mark.parametrize("name", ["validation_episodes", "reference_draws", "summary_draws"])
 def test_fixed_receivers_have_no_draws_to_count(name):
     with pytest.raises(InputError, match=f"{name} applies only"):
         resolve_settings(load_scenario(), {name: 5})
+
+
+def test_a_call_that_sets_the_learning_keeps_the_whole_summary_in_a_region():
+    calls = [{}, {"seed": 1}, {"recipe": "scorer", "iterations": 2}, {"iterations": 2}]
+    shortened = [resolve_settings(load_scenario("field-response"), given).summary_draws for given in calls]
+    assert shortened == [15, 15, 15, None] and resolve_settings(load_scenario("mobile")).summary_draws is None

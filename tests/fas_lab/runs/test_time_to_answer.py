@@ -58,9 +58,9 @@ def test_a_dry_run_lists_the_settings_and_writes_nothing(fas, tmp_path):
 
 
 def test_a_neural_result_has_fewer_draws_unless_they_are_set(fas, tmp_path, monkeypatch):
-    monkeypatch.setattr("fas_lab.evaluation.neural.NeuralEvaluation.awaited_draws", 3)
-    monkeypatch.setattr("fas_lab.evaluation.neural.NeuralEvaluation.summary_draws", 2)
-    small = {key: value for key, value in SMALL.items() if key != "draws"} | {"starts": 1}
+    monkeypatch.setattr("fas_lab.evaluation.drawn.NeuralEvaluation.awaited_draws", 3)
+    small = {key: value for key, value in SMALL.items() if key != "draws"} | {"starts": 1, "summary_draws": 2}
     few, asked = (fas_lab.train("neural", tmp_path / str(draws), **small, draws=draws) for draws in (None, 5))
     assert (few["draws"], asked["draws"]) == (3, 5) and few["values"] == asked["values"][:3]
-    assert "`fas evaluate` compares on 500 draws" in fas("train", "--resume", "--out", tmp_path / "None").stdout
+    summary = fas("train", "--resume", "--out", tmp_path / "None").stdout
+    assert "\n2 draws " in summary and "`fas evaluate` compares on 500 draws" in summary
