@@ -13,7 +13,7 @@ from fas_env.channels.estimators.mixture import GaussianMixture
 from fas_env.channels.estimators.pursuit import plane_waves
 from fas_env.envs.probing.rules import AdaptiveRule, FixedPattern, in_rounds, kept_apart, with_reference
 from fas_env.envs.probing.task import ProbingTask
-from fas_env.envs.probing.tuning import USUAL_CRITERIA, Tuner
+from fas_env.envs.probing.tuning import Tuner
 
 _REFERENCE_WEIGHT = 8.0
 """With it, an adaptive rule nearly always leaves an antenna in place. Lower weights did worse."""
@@ -59,19 +59,14 @@ class _DriftTuner(Tuner):
             for name, guide in guides.items()
         ]
 
-    def _rules(self) -> list[AdaptiveRule]:
-        """Whether to keep a reference is settled first, on all draws. One race of all rules loses that in noise."""
-        plain = super()._rules()
+    def _best_rule(self, rules: list[AdaptiveRule]) -> AdaptiveRule:
+        """Rules with a reference are tuned apart from those without, since they need other openings and criteria."""
         referenced = [
-            replace(
-                rule, pattern=with_reference(self._setup, rule.pattern[None])[0], reference_weight=_REFERENCE_WEIGHT
-            )
-            for rule in plain
+            replace(own, pattern=with_reference(self._setup, own.pattern[None])[0], reference_weight=_REFERENCE_WEIGHT)
+            for own in rules
         ]
-        if self._is_quick:
-            return referenced
-        winner = self._race([rule for rule in (*plain, *referenced) if rule.criterion == USUAL_CRITERIA[0]])[0]
-        return referenced if winner.reference_weight else plain
+        best = super()._best_rule(referenced)
+        return best if self._is_quick else self._race([best, super()._best_rule(rules)])[0]
 
     def _diffuse_process(self) -> GaussianMixture:
         return self._process(diffuse_kernel(self._setup.ports.points, self._setup.wavelength), self._noise)

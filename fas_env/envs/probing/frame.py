@@ -1,13 +1,18 @@
 """What pilots cost: the noise that they meet, and in a `pilots.frame` the time that they take from the data."""
 
+from collections import deque
+
 import numpy as np
 
 from fas_env.arrays import Floats, Indices
+from fas_env.channels.own import OwnSourceKeys
 from fas_env.pilots import Frame
 from fas_env.scenario import Scenario
 from fas_env.seeds import PRIOR
 
 _DRAWS_FOR_GAIN = 64
+_recent_noises: deque[tuple[object, float]] = deque(maxlen=2)
+"""A training makes a dozen tasks for one scenario, and each would trace the same rooms."""
 
 
 def probe_noise(known: Scenario, points: Floats) -> float:
@@ -18,6 +23,16 @@ def probe_noise(known: Scenario, points: Floats) -> float:
     assert known.pilots
     if not known.pilots.frame:
         return 0.0 if known.pilots.snr_db is None else 10 ** (-known.pilots.snr_db / 10)
+    # Scenarios compare equal whichever object their own source is.
+    key = known, id(known.channel.instance()) if isinstance(known.channel, OwnSourceKeys) else None, points.tobytes()
+    noise = next((noise for other, noise in _recent_noises if other == key), None)
+    if noise is None:
+        noise = _median_noise(known, points)
+        _recent_noises.append((key, noise))
+    return noise
+
+
+def _median_noise(known: Scenario, points: Floats) -> float:
     worlds = (known.source.draw(np.random.default_rng(seed)) for seed in PRIOR[:_DRAWS_FOR_GAIN])
     gains = np.concatenate([np.mean(abs(world.channels(points)) ** 2, axis=-1) for world in worlds])
     reached = gains[gains > 0]

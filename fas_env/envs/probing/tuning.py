@@ -28,7 +28,7 @@ _FEWEST_DRAWS = 24
 _MOST_PATTERNS, _FEWEST_PATTERNS = 81, 9
 _OPTIMISMS = (0.0, EXPECTED, 0.5)
 _MOST_PATHS = 12
-USUAL_CRITERIA = ("error removed, with hope", "upper confidence bound")
+_USUAL_CRITERIA = ("error removed, with hope", "upper confidence bound")
 
 
 class Tuner:
@@ -51,7 +51,7 @@ class Tuner:
             "gaussian-process": lambda: self._tuned(self._processes()),
             "omp": lambda: self._tuned(self._pursuits(self._waves())),
             "prior": self._prior,
-            "adaptive-rule": self._adaptive_rule,
+            "adaptive-rule": lambda: self._best_rule(self._rules()),
         }
 
     def _best_probed(self) -> FixedPattern:
@@ -103,11 +103,11 @@ class Tuner:
         setup, prior, best = self._setup, self._task.knowledge.prior.mixture, self._winners[-1]
         lengths = sorted({setup.antennas * rounds for rounds in (1, max(len(setup.rounds) // 2, 1))})
         if self._is_quick:  # On so few draws, a race of them all would pick by chance.
-            return [AdaptiveRule(prior, best[: lengths[-1]], name) for name in USUAL_CRITERIA]
+            return [AdaptiveRule(prior, best[: lengths[-1]], name) for name in _USUAL_CRITERIA]
         return [AdaptiveRule(prior, best[:length], name) for length in lengths for name in CRITERIA]
 
-    def _adaptive_rule(self) -> AdaptiveRule:
-        rule = self._race(self._rules())[0]
+    def _best_rule(self, rules: list[AdaptiveRule]) -> AdaptiveRule:
+        rule = self._race(rules)[0]
         if self._is_quick:
             return rule
         return self._with_best_pattern(rule, [rule.pattern], max(self._patterns // _CUT // 2, _CUT))
