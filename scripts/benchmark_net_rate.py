@@ -15,7 +15,7 @@ from fas_lab.evaluation.comparison import Record
 from fas_lab.evaluation.probing import ProbingEvaluation
 from fas_lab.figures.rates import RateLine, rate_plot
 
-PROBES = (2, 4, 8, 16)
+SWITCHED_PROBES, MOTOR_PROBES = (2, 4, 8, 16), (2, 4, 8)
 SWITCHED_S, MOTOR_S = (0.002, 0.005, 0.02, 0.1), (2, 10, 100)
 MOTOR_SPEED_M_S = 1
 DRAWS, TUNED_FOR_DRAWS = 500, 200
@@ -50,7 +50,7 @@ def switched(out: Path, seeds: list[int]) -> dict[float, np.ndarray]:
     """Switching takes no time, so the coherence time only scales each method's rate, and one training serves all."""
     longest = max(SWITCHED_S)
     rates: dict[float, list[np.ndarray]] = {seconds: [] for seconds in SWITCHED_S}
-    for probes in PROBES:
+    for probes in SWITCHED_PROBES:
         scenario = scenario_of(probes, longest)
         assert scenario.pilots and scenario.pilots.frame
         measured = net_rates(compared(scenario, out / f"switched-{probes}", seeds))
@@ -67,24 +67,24 @@ def motor(out: Path, seeds: list[int]) -> dict[float, np.ndarray]:
         scenario = scenario_of(probes, seconds, MOTOR_SPEED_M_S)
         return net_rates(compared(scenario, out / f"motor-{probes}-{seconds:g}", seeds))
 
-    return {seconds: np.array([cell(probes, seconds) for probes in PROBES]) for seconds in MOTOR_S}
+    return {seconds: np.array([cell(probes, seconds) for probes in MOTOR_PROBES]) for seconds in MOTOR_S}
 
 
-def report(kind: str, rates: dict[float, np.ndarray], picture: Path) -> None:
-    """`rates` has the rows of `net_rates` for each number of probes."""
-    header(f"{kind}: policy, rule, untrained", "fixed array", *(f"{probes} probes" for probes in PROBES))
+def report(kind: str, counts: tuple[int, ...], rates: dict[float, np.ndarray], picture: Path) -> None:
+    """`rates` has the rows of `net_rates` for each of the `counts` of probes."""
+    header(f"{kind}: policy, rule, untrained", "fixed array", *(f"{probes} probes" for probes in counts))
     lines = []
     for seconds, table in rates.items():
         row(f"{seconds:g} s", f"{table[0, 3]:.2f}", *(", ".join(f"{rate:.2f}" for rate in own[:3]) for own in table))
         gains = table[:, :2].max(axis=1) - table[:, 3]
-        lines.append(RateLine(f"{seconds:g} s", np.array(PROBES), gains, gains, gains))
+        lines.append(RateLine(f"{seconds:g} s", np.array(counts), gains, gains, gains))
     level = np.zeros(1)
     lines.append(RateLine("fixed array", None, level, level, level))
     picture.write_bytes(rate_plot(lines, "probes", "net gain over a fixed array (bps/Hz)", False))
 
 
 def main() -> None:
-    parts = {"switched": switched, "motor": motor}
+    parts = {"switched": (SWITCHED_PROBES, switched), "motor": (MOTOR_PROBES, motor)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=list(parts))
     parser.add_argument("--out", type=Path, default=Path("runs/benchmark-net-rate"))
@@ -92,7 +92,8 @@ def main() -> None:
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     for name in arguments.parts:
-        report(name, parts[name](arguments.out, arguments.seeds), arguments.out / f"{name}.png")
+        counts, measure = parts[name]
+        report(name, counts, measure(arguments.out, arguments.seeds), arguments.out / f"{name}.png")
 
 
 if __name__ == "__main__":
