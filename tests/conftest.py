@@ -17,7 +17,19 @@ from pathlib import Path
 
 import pytest
 
+SLOW_FIXTURES = {"local_ray", "one_worker", "nodes", "fas_path"}
 FAS = str(Path(sys.executable).with_name("fas"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests that are slow, or start Ray")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        slow = [item for item in items if item.get_closest_marker("slow") or SLOW_FIXTURES & set(item.fixturenames)]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
 
 
 def pytest_collection():
