@@ -1,7 +1,7 @@
 """Measures the default training for fixed receivers on drawn cases, beside `search` and random search.
 
 Run it with `.venv/bin/python scripts/benchmark_training.py`. It takes about 80 minutes on one core. With `--scaling`,
-it measures instead what two learners gain on the recipe `neural`, which takes three minutes on two idle cores.
+it measures instead what two learners gain on the recipe `neural`, which takes two minutes a seed on two idle cores.
 """
 
 import argparse

@@ -15,6 +15,7 @@ from measuring import header, median_seconds, row
 
 import fas_lab
 from algorithms.configure import algorithm_config
+from algorithms.rllib.share import Episodes
 from algorithms.settings import resolve_settings
 from fas_env import load_scenario
 
@@ -26,13 +27,16 @@ _REPEATS = 5
 
 
 def report(algo: str, seeds: int) -> None:
-    whole_trainings(algo, seeds)
+    whole_trainings(algo, range(seeds), 1)
+    whole_trainings(algo, range(seeds), 4)
     with fas_lab.ray_session():
         iterations(algo)
 
 
-def whole_trainings(algo: str, seeds: int) -> None:
-    """Each call with learners starts a Ray of its own, as the command does."""
+def whole_trainings(algo: str, seeds: range, scale: int) -> None:
+    """The recipe's env steps in batches of `scale` times its size. Each call with learners starts a Ray of its own."""
+    recipe = resolve_settings(load_scenario(PRESET), {"recipe": PRESET, "algo": algo})
+    sizes = {"groups": recipe.groups * scale, "iterations": recipe.iterations // scale}
 
     def trained(**settings: Any) -> dict[str, Any]:
         with tempfile.TemporaryDirectory() as folder:
@@ -41,12 +45,12 @@ def whole_trainings(algo: str, seeds: int) -> None:
             return result | {"call": time.perf_counter() - started}
 
     trained(iterations=1, init_steps=0, draws=2)  # Imports and kernels are loaded before the clock starts.
-    header("seed", "untrained", "one process", "two learners", "training (s)", "speed-up", "whole call (s)")
-    for seed in range(seeds):
-        one, two = (trained(seed=seed, num_learners=count) for count in (0, 2))
+    header("episodes", "seed", "untrained", "one process", "two learners", "training (s)", "speed-up", "whole call (s)")
+    for seed in seeds:
+        one, two = (trained(seed=seed, num_learners=count, **sizes) for count in (0, 2))
         values = (f"{value:.3f}" for value in (one["untrained_value"], one["value"], two["value"]))
         training, call = (f"{one[key]:.1f}, {two[key]:.1f}" for key in ("seconds", "call"))
-        row(seed, *values, training, f"{one['seconds'] / two['seconds']:.2f}", call)
+        row(recipe.episodes * scale, seed, *values, training, f"{one['seconds'] / two['seconds']:.2f}", call)
 
 
 def iterations(algo: str) -> None:
@@ -91,6 +95,7 @@ def iterations(algo: str) -> None:
     )
     row("one all-reduce (ms)", f"{1e3 * exchange:.2f}")
     row("the driver's time for each learner (ms)", f"{1e3 * for_each:.2f}")
+    row("the machine: two independent samplers, over one", f"{gain_of_two_cores(host.learner_group.workers):.2f}")
     row("one process on the smallest batch (ms)", f"{1e3 * least:.0f}")
 
     def growing(learners: int, episodes_each: int) -> float:
@@ -145,6 +150,17 @@ def all_reduce_seconds(workers: Any, weights: int) -> float:
         return float(np.median(np.diff(stamps)))
 
     return workers.run([timed] * 2)[0]
+
+
+def gain_of_two_cores(workers: Any) -> float:
+    """The most that a second worker could give, since cores may share a cache or be threads of one."""
+
+    def play(worker: Any) -> None:
+        for _ in range(_ITERATIONS):
+            worker.shares[0].sample(Episodes(tuple(range(64))))
+
+    alone, both = median_seconds(lambda: workers.run([play, bool]), lambda: workers.run([play] * 2), repeats=_REPEATS)
+    return 2 * alone / both
 
 
 def driver_seconds(algorithm: Any) -> float:
