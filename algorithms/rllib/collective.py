@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import time
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
@@ -14,6 +15,7 @@ from torch import nn
 
 # Only a peer that hangs makes the others wait this long. One that ends is noticed at once.
 _TIMEOUT = timedelta(minutes=10)
+_AWAKE_S = 0.05  # A learner that sleeps while it waits for its peers is slow to get its core back.
 
 
 class PeerLostError(Exception):
@@ -44,7 +46,11 @@ def sum_gradients(parameters: Sequence[nn.Parameter], share: float) -> None:
     trained = [each for each in parameters if each.requires_grad]
     flat = torch.cat([(torch.zeros_like(each) if each.grad is None else each.grad).flatten() for each in trained])
     with _exchanging():
-        dist.all_reduce(flat.mul_(share))
+        exchange = dist.all_reduce(flat.mul_(share), async_op=True)
+        awake_until = time.monotonic() + (_AWAKE_S if flat.is_cpu and hasattr(os, "sched_yield") else 0)
+        while time.monotonic() < awake_until and not exchange.is_completed():
+            os.sched_yield()
+        exchange.wait()
     for parameter, gradient in zip(trained, flat.split([each.numel() for each in trained]), strict=True):
         parameter.grad = gradient.view(parameter.shape).to(parameter.dtype)
 
