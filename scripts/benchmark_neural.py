@@ -92,7 +92,7 @@ class Case:
         def value(draw: int) -> float:
             problem, rng = self.problem(draw), np.random.default_rng([0, draw, 1])
             if method in ("alternating", "search"):
-                return (Alternating() if method == "alternating" else Search()).worth(problem, rng)[0]
+                return (Alternating() if method == "alternating" else Search()).value_and_sum_rate(problem, rng)[0]
             values_of = PortValues(problem, ports)
             if method == "random":
                 return values_of(np.array([ports.random_placement(rng, count) for _ in range(20)])).mean()

@@ -38,7 +38,7 @@ class MeanOfRandom(Method):
     def positions(self, problem: Problem, rng: np.random.Generator) -> Floats:
         raise InputError("wmmse-fp is a mean over placements, so there is no design; call `wmmse_fp` for that mean")
 
-    def worth(self, problem: Problem, rng: np.random.Generator) -> tuple[float, float | None]:
+    def value_and_sum_rate(self, problem: Problem, rng: np.random.Generator) -> tuple[float, float | None]:
         objective, value, sum_rate = problem.objective, 0.0, 0.0
         for positions, values in problem.sampled(rng, self.placements):
             value += values.sum()
@@ -103,7 +103,7 @@ def wmmse_fp(scenario: Scenario, seed: int = 0, placements: int = 200, *, world:
     if placements < 1:
         raise InputError(f"placements: the mean needs at least 1, got {placements}")
     method = MeanOfRandom.model_construct(placements=placements)
-    return method.worth(Problem(scenario, world), np.random.default_rng(seed))[0]
+    return method.value_and_sum_rate(Problem(scenario, world), np.random.default_rng(seed))[0]
 
 
 def wmmse_gs(scenario: Scenario, time_limit_s: float = 600.0, *, world: World | None = None) -> Design:

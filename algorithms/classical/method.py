@@ -30,7 +30,7 @@ class Method(Model):
     def design(self, problem: Problem, rng: np.random.Generator) -> Design:
         return problem.design(self.positions(problem, rng))
 
-    def worth(self, problem: Problem, rng: np.random.Generator) -> tuple[float, float | None]:
+    def value_and_sum_rate(self, problem: Problem, rng: np.random.Generator) -> tuple[float, float | None]:
         """The objective's value, and the sum-rate in bps/Hz if there are beams."""
         design = self.design(problem, rng)
         return design.value, design.sum_rate

@@ -161,7 +161,8 @@ class Policy(Assignment):
         Args:
             measure: Is called for each round with up to N ascending indices of `ports`, and returns the complex
                 channel (K, len(indices)) there. Its unit, and each receiver's common phase, may be anything that
-                stays the same from round to round.
+                stays the same from round to round. With `pilots.phase: per-round` the phase may be new in each
+                call, an index may come again, and one antenna needs only magnitudes.
 
         Returns:
             The antennas' places, as N ascending indices of `ports`.

@@ -26,13 +26,13 @@ class HeldOutDraws:
     def world(self, draw: int) -> World:
         return self._source.draw(np.random.default_rng(EVALUATION[draw]))
 
-    def worth(self, method: Method, seed: int, draw: int) -> tuple[float, float | None]:
+    def value_and_sum_rate(self, method: Method, seed: int, draw: int) -> tuple[float, float | None]:
         """The value and any sum-rate that `method` achieves on one draw, whose true channel it knows everywhere."""
-        return method.worth(Problem(self.scenario, self.world(draw)), method.generator(seed, draw))
+        return method.value_and_sum_rate(Problem(self.scenario, self.world(draw)), method.generator(seed, draw))
 
     def statistics(self, method: Method, seed: int, draws: Iterable[int], outage_below: float | None = None) -> Record:
         """The method's record, with its median `decision_s` and, where there are beams, each draw's `sum_rates`."""
-        row = Row.of_pairs(*timed(lambda draw: self.worth(method, seed, draw), draws))
+        row = Row.of_pairs(*timed(lambda draw: self.value_and_sum_rate(method, seed, draw), draws))
         record = statistics(row, self.scenario.objective, outage_below) | {"decision_s": row.seconds}
         return record if row.sum_rates is None else record | {"sum_rates": row.sum_rates.tolist()}
 
@@ -41,7 +41,7 @@ def one_result(method: Method, problem: Problem, rng: np.random.Generator) -> Re
     """The record of a method on fixed receivers: its design, or only what that is worth."""
     if method.has_design:
         return method.design(problem, rng).to_dict()
-    value, sum_rate = method.worth(problem, rng)
+    value, sum_rate = method.value_and_sum_rate(problem, rng)
     record = {"objective": problem.objective.name, "value": value, "unit": problem.objective.unit}
     return record if sum_rate is None else record | {"sum_rate": sum_rate}
 

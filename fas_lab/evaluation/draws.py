@@ -136,10 +136,10 @@ class DrawsEvaluation(Evaluation):
         worlds = self.task.draw_worlds(EVALUATION[:draws])[0]
         method.check(self.scenario)
 
-        def worth(draw: int) -> tuple[float, float | None]:
-            return method.worth(Problem(self.scenario, worlds[draw]), method.generator(0, draw))
+        def solve(draw: int) -> tuple[float, float | None]:
+            return method.value_and_sum_rate(Problem(self.scenario, worlds[draw]), method.generator(0, draw))
 
-        pairs, seconds = timed(worth, watch(range(draws), name) if method.has_design else range(draws))
+        pairs, seconds = timed(solve, watch(range(draws), name) if method.has_design else range(draws))
         return Row.of_pairs(pairs, seconds if method.has_design else None)
 
     def classical_rows(self, draws: int, watch: Watch, *others: str) -> dict[str, Row]:

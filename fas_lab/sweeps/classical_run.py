@@ -58,7 +58,7 @@ class ClassicalRun:
             return self._finish(result)
         while len(self._pairs) < evaluation.draws:
             before = time.monotonic()
-            self._pairs.append(self._held_out.worth(method, seed, len(self._pairs)))
+            self._pairs.append(self._held_out.value_and_sum_rate(method, seed, len(self._pairs)))
             self._seconds += time.monotonic() - before
             if time.monotonic() >= started + seconds:
                 break

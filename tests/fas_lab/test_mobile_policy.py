@@ -12,7 +12,6 @@ from fas_env import Design, InputError, Tracer, load_scenario, score
 from fas_lab.evaluation.registry import evaluation_of
 from fas_lab.evaluation.statistics import mean_interval
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 OTHER_ROOM = {
     "room": {"corners": [[0, 0], [0, 5], [3, 7], [7, 5], [7, 0]]},
     "frequency_ghz": 6,
@@ -22,14 +21,14 @@ OTHER_ROOM = {
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory, local_ray):
+def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mobile")
     fas_lab.train("mobile", folder, iterations=15, init_steps=0)
     return folder
 
 
 @pytest.fixture(scope="module")
-def start(tmp_path_factory, local_ray):
+def start(tmp_path_factory):
     """The same run with learning switched off. An untrained scorer is now and then a fair greedy rule by luck."""
     folder = tmp_path_factory.mktemp("start")
     fas_lab.train("mobile", folder, iterations=1, init_steps=0, learning_rate=1e-30)

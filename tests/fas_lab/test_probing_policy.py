@@ -22,7 +22,7 @@ QUICK = {"groups": 4, "ports": 31}
 
 
 @pytest.fixture(scope="module", autouse=True)
-def little_work(local_ray):
+def little_work():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fas_env.channels.estimators.components._MOST_COMPONENTS", 64)
         patch.setattr("fas_env.envs.probing.task.ProbingTask.validation_episodes", 4)

@@ -20,7 +20,7 @@ L_ROOM = Path(__file__).parents[2] / "examples" / "walking_l_room.yaml"
 
 
 @pytest.fixture(scope="module")
-def run(local_ray, tmp_path_factory):
+def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("walking") / "run"
     train("walking", folder, recipe="walking-long", iterations=10, trajectory_length=20, minibatch_size=256)
     return folder
