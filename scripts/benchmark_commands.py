@@ -45,7 +45,7 @@ def timed_command(checkout: Path, scenario: str, options: list[str]) -> Timing:
         sys.exit(f"{scenario} failed in {checkout}:\n{done.stderr}")
     result: dict[str, Any] = json.loads(done.stdout)
     cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
-    return Timing(whole_s, whole_s - result["seconds"], cpu_s, result.get("value", result.get("sum_rate")))
+    return Timing(whole_s, whole_s - result["seconds"], cpu_s, result["value" if "value" in result else "sum_rate"])
 
 
 def write_table_scenario(folder: Path) -> str:
@@ -53,7 +53,7 @@ def write_table_scenario(folder: Path) -> str:
     scenario, rng = load_scenario("probing"), np.random.default_rng(0)
     ports = scenario.aperture.ports(TABLE_PORTS).points
     h = np.concatenate([scenario.source.draw(rng).channels(ports) for _ in range(TABLE_ROWS // 2)])
-    np.savez(folder / "table.npz", h=h, ports=ports, frequency_ghz=scenario.frequency_ghz)
+    np.savez(folder / "table.npz", h=h, ports=ports, frequency_ghz=np.array(scenario.frequency_ghz))
     keys = {"channel": {"table": "table.npz"}, "antennas": {"count": 2, "min_spacing_m": 0.03}, "receivers": 2}
     (folder / "table.json").write_text(json.dumps(keys | {"pilots": {"probes": 8, "snr_db": 20}}))
     return str(folder / "table.json")

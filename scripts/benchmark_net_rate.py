@@ -16,7 +16,7 @@ from fas_lab.evaluation.probing import ProbingEvaluation
 from fas_lab.figures.rates import RateLine, rate_plot
 
 SWITCHED_PROBES, MOTOR_PROBES = (2, 4, 8, 16), (2, 4, 8)
-SWITCHED_S, MOTOR_S = (0.002, 0.005, 0.02, 0.1), (2, 10, 100)
+SWITCHED_S, MOTOR_S = (0.002, 0.005, 0.02, 0.1), (0.3, 2, 10, 100)
 MOTOR_SPEED_M_S = 1
 DRAWS, TUNED_FOR_DRAWS = 500, 200
 

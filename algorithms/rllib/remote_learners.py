@@ -50,6 +50,8 @@ class RemoteLearners(LearnerGroup):
             samples: Whether the learners should sample. The attribute says whether they do.
             guest_of: Another group's `workers`, in which to run.
         """
+        if config.torch_ddp_kwargs:
+            warnings.warn("torch_ddp_kwargs: not used, since learners add up gradients without DDP", Note, stacklevel=2)
         self._ts_dropped, self._learner = 0, None
         self.config, self._module_spec, self.samples = config.copy(copy_frozen=False), module_spec, samples
         self.workers, self._slot = guest_of or Workers(config), 1 if guest_of else 0

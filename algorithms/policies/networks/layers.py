@@ -53,6 +53,22 @@ def masked(logits: Values, is_barred: Values) -> Values:
     return logits.masked_fill(is_barred, MASKED_LOGIT)
 
 
+def stacked(parts: list[Values], axis: int) -> Values:
+    return np.stack(parts, axis) if isinstance(parts[0], np.ndarray) else torch.stack(parts, axis)
+
+
+def plus_product(start: Values, left: Values, right: Values) -> Values:
+    """`start + left @ right`, for batches of matrices."""
+    return start + left @ right if isinstance(start, np.ndarray) else torch.baddbmm(start, left, right)
+
+
+class Linear(nn.Linear):
+    def forward(self, values: Values) -> Values:
+        if isinstance(values, np.ndarray):
+            return values @ self.weight.detach().numpy().T + self.bias.detach().numpy()
+        return super().forward(values)
+
+
 class _DenseLayers(nn.Sequential):
     """For arrays it keeps a copy of its weights until others are loaded, so arrays are not for one in training."""
 

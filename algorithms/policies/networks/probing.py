@@ -1,12 +1,19 @@
 """The network of the probing task: a weighted sum of each port's features, whose weights follow the episode."""
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor, nn
+from torch import nn
 
 from algorithms.policies.networks.architecture import Actor, Architecture, Network
-from algorithms.policies.networks.layers import MASKED_LOGIT, POLICY_HEAD_GAIN, FrozenLayers, dense_layers
+from algorithms.policies.networks.layers import (
+    POLICY_HEAD_GAIN,
+    Linear,
+    Values,
+    dense_layers,
+    masked,
+    plus_product,
+    stacked,
+)
 from algorithms.policies.networks.scorer import PooledCritic
 from fas_env.envs.probing.features import Feature
 
@@ -25,34 +32,22 @@ class GatedScorer(Actor):
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__(architecture)
-        self.gate = nn.Linear(len(_PROGRESS), _PHASES * len(Feature))
+        self.gate = Linear(len(_PROGRESS), _PHASES * len(Feature))
         nn.init.zeros_(self.gate.weight)
         nn.init.zeros_(self.gate.bias)
         sizes = [len(Feature), *architecture.hidden]
         self.layers = dense_layers(sizes, _PHASES, POLICY_HEAD_GAIN, architecture.activation)
-        self._frozen: tuple[FrozenLayers, FrozenLayers] | None = None
-        self.register_load_state_dict_post_hook(_forget_frozen_layers)
 
-    def forward(self, observations: Tensor) -> Tensor:
+    def forward(self, observations: Values) -> Values:
         shared = observations[:, 0]
         is_opening, is_placing = shared[:, Feature.IS_OPENING], shared[:, Feature.IS_PLACING]
-        phase = torch.stack([is_opening, 1 - is_opening - is_placing, is_placing], dim=1)[..., None]
-        weights = self.gate(shared[:, _PROGRESS] - 0.5).unflatten(1, (len(Feature), _PHASES)) @ phase
-        scores = torch.baddbmm(self.layers(observations) @ phase, observations, _LINEAR_SCALE * weights)
-        return scores.squeeze(-1).masked_fill(observations[..., Feature.ALLOWED] == 0, MASKED_LOGIT)
+        phase = stacked([is_opening, 1 - is_opening - is_placing, is_placing], axis=1)[..., None]
+        weights = self.gate.forward(shared[:, _PROGRESS] - 0.5).reshape(-1, len(Feature), _PHASES) @ phase
+        scores = plus_product(self.layers.forward(observations) @ phase, observations, _LINEAR_SCALE * weights)
+        return masked(scores.squeeze(-1), observations[..., Feature.ALLOWED] == 0)
 
     def likeliest(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        if self._frozen is None:
-            self._frozen = FrozenLayers(nn.Sequential(self.gate)), FrozenLayers(self.layers)
-        (gate, layers), shared = self._frozen, observations[:, 0]
-        phase = (1 - shared[:, Feature.IS_OPENING] + shared[:, Feature.IS_PLACING]).astype(int)
-        weights = gate(shared[:, _PROGRESS] - 0.5).reshape(-1, len(Feature), _PHASES)
-        scores = (layers(observations) + observations @ (_LINEAR_SCALE * weights))[np.arange(len(phase)), :, phase]
-        return np.where(observations[..., Feature.ALLOWED], scores, -np.inf).argmax(axis=1)[:, None].astype(np.float32)
-
-
-def _forget_frozen_layers(scorer: GatedScorer, _incompatible_keys: object) -> None:
-    scorer._frozen = None
+        return self.forward(observations).argmax(axis=1)[:, None].astype(np.float32)
 
 
 GATED_SCORER = Network(GatedScorer, PooledCritic)
