@@ -116,7 +116,8 @@ def test_the_names_are_as_listed(path):
     for entry in PRIVATE[path]:
         name, is_function, parameters = entry.removesuffix(")").partition("(")
         if is_function:
-            found = [each for each in inspect.signature(getattr(owner, name)).parameters if each != "self"]
+            given = inspect.signature(getattr(owner, name)).parameters
+            found = [each for each in given if each not in ("self", "_ray_trace_ctx")]  # Ray adds that to its actors.
             assert ", ".join(found) == parameters, name
         elif not hasattr(owner, name):
             assert re.search(rf'(self\.|"){name}\b', text_of(owner)), name
