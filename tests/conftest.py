@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 
-SLOW_FIXTURES = {"local_ray", "one_worker", "nodes", "fas_path"}
+SLOW_FIXTURES = {"local_ray", "one_worker", "nodes", "cluster", "fas_path"}
 FAS = str(Path(sys.executable).with_name("fas"))
 
 
@@ -25,11 +25,15 @@ def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="leave out the tests that are slow, or start Ray")
 
 
+@pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
+    slow = {item for item in items if item.get_closest_marker("slow") or SLOW_FIXTURES & set(item.fixturenames)}
     if config.getoption("quick"):
-        slow = [item for item in items if item.get_closest_marker("slow") or SLOW_FIXTURES & set(item.fixturenames)]
-        config.hook.pytest_deselected(items=slow)
+        config.hook.pytest_deselected(items=list(slow))
         items[:] = [item for item in items if item not in slow]
+    # The files that start Ray come first, so that neither process is left alone with one at the end.
+    long_files = {item.path for item in items if SLOW_FIXTURES & set(item.fixturenames)}
+    items.sort(key=lambda item: item.path not in long_files)
 
 
 def pytest_collection():

@@ -40,6 +40,7 @@ ALSO_SHORTENED = {
 
 
 @pytest.mark.parametrize("page", BLOCKS)
+@pytest.mark.slow
 def test_examples_run_in_order(page, fas, tmp_path, monkeypatch, request):
     """A block whose first line is a comment with a file's name is saved as that file."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

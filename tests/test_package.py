@@ -43,6 +43,7 @@ def test_imports_run_one_way(package, forbidden):
                 assert not forbidden & {module.partition(".")[0] for module in modules}, file
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_the_presets_and_sweeps(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")

@@ -157,6 +157,7 @@ def touched():
     return found | (used - ours)
 
 
+@pytest.mark.slow
 def test_the_list_is_whole():
     assert sorted(touched() - LISTED - set(re.findall(r"\w+", " ".join(PRIVATE)))) == []
 

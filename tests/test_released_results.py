@@ -121,6 +121,7 @@ def test_channels_and_solvers(name, released):
 
 
 @pytest.mark.parametrize("name", TRAININGS)
+@pytest.mark.slow
 def test_trainings(name, released, tmp_path):
     now, then = training(name, tmp_path), released["trainings"][name]
     assert set(now["keys"]) >= set(then["keys"])

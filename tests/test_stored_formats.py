@@ -15,7 +15,7 @@ from fas_lab.runs.train import complete
 from fas_lab.sweeps.classical import ClassicalSettings
 
 STORED = Path(__file__).with_name("stored")
-pytestmark = pytest.mark.filterwarnings("ignore:this TM scenario")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:this TM scenario")]
 
 
 @pytest.fixture(params=sorted(STORED.iterdir()), ids=lambda path: path.name)

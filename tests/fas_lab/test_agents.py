@@ -54,6 +54,7 @@ def table(folder, held_out):
         ("WalkingFAS-v0", "walking", {}, {"trajectory_length": 4}),
     ],
 )
+@pytest.mark.slow
 def test_a_policy_played_as_a_callable_gets_its_own_values(env_id, preset, changes, options):
     scenario = load_scenario(preset, changes)
     env = gym.make(env_id, scenario=scenario, **options)
@@ -181,6 +182,7 @@ def test_an_action_spans_the_aperture():
 
 
 @pytest.mark.parametrize(("example", "library"), [("sb3_sac.py", "stable_baselines3"), ("rllib_sac.py", "ray")])
+@pytest.mark.slow
 def test_the_examples_train_sac_and_compare_it(example, library):
     pytest.importorskip(library)
     record = runpy.run_path(str(EXAMPLES / example))["main"](steps=200, draws=4)

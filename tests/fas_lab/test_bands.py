@@ -88,6 +88,7 @@ def test_narrowband_has_the_positions_of_search_at_the_carrier(name, keys):
 
 
 @pytest.mark.parametrize("objective", ["sum-rate", "weakest-gain"])
+@pytest.mark.slow
 def test_solve_prints_and_draws_a_band(fas, objective, tmp_path):
     keys = ["--set", f"objective={objective}", "--set", "uncertainty={walls_m: 0}", "--method", "compact-array"]
     record = fas("solve", *SETS, *keys, "--out", tmp_path / "design.svg", "--json").json

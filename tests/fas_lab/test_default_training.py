@@ -16,6 +16,7 @@ from fas_env import load_scenario
 from fas_lab.runs.folder import RunFolder
 from fas_lab.runs.train import complete
 
+pytestmark = pytest.mark.slow
 OFFICE = Path(__file__).parents[2] / "examples" / "office.yaml"
 SHORT = {"action": "shares", "iterations": 600}
 

@@ -12,6 +12,7 @@ from fas_env import Design, InputError, Tracer, load_scenario, score
 from fas_lab.evaluation.registry import evaluation_of
 from fas_lab.evaluation.statistics import mean_interval
 
+pytestmark = pytest.mark.slow
 OTHER_ROOM = {
     "room": {"corners": [[0, 0], [0, 5], [3, 7], [7, 5], [7, 0]]},
     "frequency_ghz": 6,

@@ -43,6 +43,7 @@ def test_one_design_has_no_distribution(fas, flag, tmp_path):
 
 
 @pytest.mark.parametrize("objective", ["energy-efficiency", "weakest-gain"])
+@pytest.mark.slow
 def test_a_table_learns_any_objective_for_fixed_receivers(objective, fas, tmp_path):
     done = fas("train", "--set", f"objective={objective}", "--set", "patience=4", "--out", tmp_path, "--json")
     record, scenario = done.json, load_scenario("paper", {"objective": objective})

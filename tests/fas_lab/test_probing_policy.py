@@ -17,6 +17,7 @@ from fas_lab.evaluation.registry import evaluation_of
 from fas_lab.runs.folder import RunFolder
 from fas_lab.runs.train import complete
 
+pytestmark = pytest.mark.slow
 SCENARIO = load_scenario("probing", {"antennas.track": [[3.5, 0.5], [3.8, 0.5]], "pilots.probes": 4})
 QUICK = {"groups": 4, "ports": 31}
 

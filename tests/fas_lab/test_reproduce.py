@@ -8,6 +8,7 @@ from fas_lab.reproduction import ablations, sionna_table
 from fas_lab.reproduction import run as reproduction
 from fas_lab.reproduction.sionna_room import why_unavailable
 
+pytestmark = pytest.mark.slow
 QUICK = ["--set", "iterations=2", "--set", "hidden=[8]"]
 
 

@@ -16,6 +16,7 @@ from fas_env.link.noisy_csi import estimated_beams
 from fas_lab import train
 from fas_lab.evaluation.registry import evaluation_of
 
+pytestmark = pytest.mark.slow
 L_ROOM = Path(__file__).parents[2] / "examples" / "walking_l_room.yaml"
 
 

@@ -85,6 +85,7 @@ def test_the_stand_in_keeps_cuda_s_rules_and_counts_bytes(gpu):
 
 
 @pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.slow
 def test_each_network_gives_the_cpu_s_results_within_rounding(gpu, network):
     preset, changes, given = NETWORKS[network]
     gpu.distort = rounding(1e-7)
@@ -101,6 +102,7 @@ def test_each_network_gives_the_cpu_s_results_within_rounding(gpu, network):
     ],
     ids=["grpo", "ppo", "a2c", "restarts"],
 )
+@pytest.mark.slow
 def test_a_training_moves_between_the_devices_and_ends_as_on_the_cpu(gpu, scenario, given):
     with built(scenario, given) as on_cpu, built(scenario, given, num_gpus_per_learner=1) as on_gpu:
         untrained = on_cpu.actor_weights()

@@ -135,6 +135,7 @@ def test_a_swarm_beats_as_many_random_samples():
         ("alternating", {"starts": 6}, 16.1),
     ],
 )
+@pytest.mark.slow
 def test_means_agree_with_a_separate_implementation(method, settings, rate):
     scenario, _ = drawn()
     worlds = [scenario.source.draw(np.random.default_rng(draw)) for draw in range(200)]

@@ -33,6 +33,7 @@ def exhaustive(problem, ports):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.slow
 def test_the_race_finds_the_best_of_all_combinations(objective, monkeypatch):
     monkeypatch.setattr("algorithms.classical.value_search._ALL_TRIED_BEFORE_POLISH", 1)
     scenario, worlds = on_a_line(objective, 3)

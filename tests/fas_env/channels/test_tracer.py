@@ -248,6 +248,7 @@ def test_correlation_in_free_space_follows_bessels_function():
     assert rho[0] == pytest.approx(j0(2 * np.pi * offsets / 0.06), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_too_many_paths_and_bad_points_are_refused():
     posts = [[[x, y], [x + 0.3, y + 0.2]] for x in range(1, 20) for y in range(2, 20)]
     room = {"corners": (4 * np.array(SQUARE)).tolist(), "inner_walls": posts, "thickness_m": 0.1}

@@ -44,6 +44,7 @@ def env_of(case, is_vector):
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, pickled])
 @pytest.mark.parametrize("is_vector", [False, True])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_a_copy_at_any_step_goes_on_alike(case, is_vector, duplicate):
     env = env_of(case, is_vector)
     copies = [duplicate(env)]

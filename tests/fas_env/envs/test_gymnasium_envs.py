@@ -26,6 +26,7 @@ OBLIQUE = load_scenario(
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("env_id", "options"), CASES)
+@pytest.mark.slow
 def test_passes_gymnasiums_checks(env_id, options):
     env = gym.make(env_id, render_mode="rgb_array", **options).unwrapped
     check_env(env)
@@ -116,6 +117,7 @@ def test_bad_actions(action, message):
         env.step(action)
 
 
+@pytest.mark.slow
 def test_needs_neither_ray_nor_torch():
     code = (
         "import sys, gymnasium, fas_env; env = gymnasium.make('IndoorFAS-v0'); env.reset();"

@@ -230,6 +230,7 @@ def test_amplitudes_are_refused_though_each_round_has_one_port():
 
 
 @pytest.mark.parametrize("overrides", [{"pilots.probes": 6}, THREE | {"pilots.gain_error_db": 2}, ONE])
+@pytest.mark.slow
 def test_no_method_s_decision_depends_on_a_round_s_phase(overrides):
     task = task_of(PER_ROUND | overrides, ports=21)
     methods = [tune() for tune in tuner_for(task, 3, is_quick=True).steps().values()]

@@ -61,6 +61,7 @@ def best_found(worth, h, starts=6):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_general_optimiser_does_no_better(keys, worth, antennas, snr_db):
     objective, h = objective_of(keys, 3, antennas), channels(2, 3, antennas, snr_db)
     for own, value, beams in zip(h, values(objective, h), objective.beams(h), strict=True):

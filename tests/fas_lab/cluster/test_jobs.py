@@ -75,6 +75,7 @@ def test_no_output_goes_into_a_jobs_copy_of_its_working_folder(fas, tmp_path, mo
     assert done.returncode == 2 and "--working-dir" in done.stderr and not list(copy.iterdir())
 
 
+@pytest.mark.slow
 def test_workers_get_a_jobs_modules_and_variables_beside_our_code(tmp_path, monkeypatch):
     (tmp_path / "of_the_job").mkdir()
     (tmp_path / "of_the_job" / "__init__.py").write_text("answer = 42")

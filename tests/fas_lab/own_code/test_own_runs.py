@@ -69,6 +69,7 @@ def test_a_network_without_a_gradient_is_refused(train, write_code):
 
 
 @pytest.mark.parametrize("kind", NAMES)
+@pytest.mark.slow
 def test_a_fault_in_training_loses_nothing(fas, train, write_code, kind):
     write_code(**{kind: "assert not (Path('broken').exists() and Path('run/checkpoints').exists())"})
     unbroken = train("--out", "unbroken", "--json", iterations=3).json

@@ -12,7 +12,7 @@ import fas_lab
 from fas_env import ChannelSource, InputError, World, load_scenario
 from fas_lab.cluster.launcher import loopback_cluster
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Ray's test cluster needs Linux")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="Ray's test cluster needs Linux")]
 IMPORT = ("--import", "code/mine.py")
 ON_A_WORKER = "'default_worker' in ''.join(__import__('sys').argv)"
 IS_SECOND_LEARNER = "torch.distributed.is_initialized() and torch.distributed.get_rank()"

@@ -50,6 +50,7 @@ def process_state():
     }
 
 
+@pytest.mark.slow
 def test_no_public_call_changes_the_callers_state(tmp_path, monkeypatch):
     """The folders are given as users type them, with `~` and colons."""
     monkeypatch.setenv("HOME", str(tmp_path))

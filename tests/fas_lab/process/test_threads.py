@@ -123,6 +123,7 @@ def test_blocks_that_overlap_put_back_the_first_value(monkeypatch):
         assert read() == own
 
 
+@pytest.mark.slow
 def test_a_second_thread_is_refused_a_ray_and_a_sweep_and_leaves_no_folder(tmp_path, monkeypatch):
     from fas_lab.sweeps import tuning
 
@@ -151,6 +152,7 @@ def test_a_second_thread_is_refused_a_ray_and_a_sweep_and_leaves_no_folder(tmp_p
     assert shared_state() == before and not ray.is_initialized()
 
 
+@pytest.mark.slow
 def test_the_main_threads_session_lasts_until_its_last_user_is_done():
     paused = threading.Barrier(2, timeout=300)
 

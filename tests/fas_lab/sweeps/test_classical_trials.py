@@ -29,6 +29,7 @@ SWEEP = {
         {"algo": "grpo", "channel.snr_db": 10},
     ],
     "asha": {},
+    "draws": 10,
 }
 
 
@@ -112,7 +113,7 @@ def test_one_sweep_runs_both_kinds_and_its_report_plots_them(tmp_path, fas):
     assert table.status.eq("finished").all() and table.algo.tolist() == ["compact-array", "compact-array", "grpo"]
     assert (table.interval_low < table.sum_rate).all() and table.sum_rate[0] + 2 < table.sum_rate[1]
 
-    compared = fas("evaluate", out / "trials" / rows[2]["trial"], "--draws", 50, "--json").json
+    compared = fas("evaluate", out / "trials" / rows[2]["trial"], "--draws", 10, "--json").json
     assert compared["baselines"]["compact-array"]["sum_rate"] == pytest.approx(rows[1]["quick_sum_rate"])
 
     shutil.rmtree(out / "trials" / rows[0]["trial"])

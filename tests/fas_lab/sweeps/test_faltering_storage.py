@@ -32,6 +32,7 @@ def filled(bucket):
     return bucket
 
 
+@pytest.mark.slow
 def test_a_short_outage_changes_nothing(filled, monkeypatch):
     """It outlasts the 30 or so tries of pyarrow's own."""
     monkeypatch.setattr(faults, "PATIENCE_S", 60)

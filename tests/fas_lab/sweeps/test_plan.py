@@ -63,6 +63,7 @@ def test_one_trial_trains_a_shared_start_and_another_takes_over_if_it_fails():
         ("set: " + "[" * 5000, "nested deeper"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_sweep_is_refused_before_anything_is_written(fas, tmp_path, text, words):
     (tmp_path / "sweep.yaml").write_text(text)
     done = fas("sweep", tmp_path / "sweep.yaml", "--out", tmp_path / "out")

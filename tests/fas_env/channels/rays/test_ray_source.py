@@ -151,6 +151,7 @@ def test_the_prior_beats_a_gaussian_process_on_held_out_rows(scenario_of):
 
 
 @pytest.mark.parametrize("keys", [{"channel": {"held_out": [0, 1]}}, {"receivers": [{"row": 0}, {"row": 1}]}])
+@pytest.mark.slow
 def test_the_rows_to_be_found_do_not_enter_the_prior(arrays, scenario_of, keys):
     def known_after_turning(row):
         azimuths = arrays["azimuth_deg"] + 50 * (np.arange(40) == row)[:, None]

@@ -115,6 +115,7 @@ def test_importing_the_keys_loads_no_library_of_a_format():
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.slow
 def test_every_shape_reads_back_equal(suffix, read, tmp_path):
     rng, file = np.random.default_rng(1), tmp_path / f"table{suffix}"
     for rows, port_count, axes in np.ndindex(4, 4, 2):
