@@ -49,10 +49,12 @@ def borrowed(env: gym.Env[Any, Any], task: Task) -> Iterator[Episodes]:
         layers.append(layers[-1].env)
     originals = [dict(vars(layer)) for layer in layers]
     copies: dict[int, Any] = {id(layer): layer for layer in layers} | {id(originals[-1]["task"]): task}
+    memos = [copies]  # Each holds an entry under its own id, which a new object would match if the memo were freed.
     try:
         for layer, attributes in zip(layers, originals, strict=True):
             for name, value in attributes.items():
                 known = dict(copies)  # A copy that fails leaves half-made parts in it.
+                memos.append(known)
                 with contextlib.suppress(Exception):  # An open file or a lock stays shared.
                     vars(layer)[name], copies = copy.deepcopy(value, known), known
         yield Episodes(env, task)

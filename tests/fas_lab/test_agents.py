@@ -16,6 +16,7 @@ from fas_env.scoring import score_in
 from fas_env.seeds import TRAINING
 from fas_env.wrappers import PositionActions
 from fas_lab import compare
+from fas_lab.evaluation.borrowing import borrowed
 from fas_lab.evaluation.registry import evaluation_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -84,6 +85,17 @@ def test_a_table_gives_everyone_its_held_out_rows(tmp_path):
     assert len(set(zip(*np.round([record["values"], record["baselines"]["visitor"]["values"]], 9), strict=True))) == 3
     with pytest.raises(InputError, match="trained on rows that this env holds out"):
         compare(untrained(table(tmp_path, 0.1)), gym.make("MobileFAS-v0", scenario=table(tmp_path, 0.5)), draws=2)
+
+
+def test_a_borrowed_env_has_copies_wherever_they_fall_in_memory():
+    env = gym.wrappers.RecordEpisodeStatistics(gym.wrappers.NormalizeObservation(gym.make("MobileFAS-v0")))
+    env.action_space.seed(1)
+    own = env.action_space
+    for count in range(60):
+        gaps = [{} for _ in range(3 * count)]
+        del gaps[::2]
+        with borrowed(env, env.unwrapped.task):
+            assert env.action_space is not own and env.action_space == own
 
 
 @pytest.mark.parametrize("fails", [False, True])
